@@ -1,0 +1,36 @@
+"""The result of an assessment."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from sqi_ml.recording import Recording
+
+FORMAT_VERSION = 1
+TABLES = ("pulses", "windows")
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """What ``assess`` found. docs/results.md describes every column.
+
+    A missing value means "not known or not trusted".
+
+    Attributes:
+        pulses: A row per detected pulse, in time order.
+        windows: A row per window.
+        summary: Figures for the whole recording, with warnings and the settings used.
+        recording: What was assessed.
+    """
+
+    pulses: pd.DataFrame = field(repr=False)
+    windows: pd.DataFrame = field(repr=False)
+    summary: dict[str, Any]
+    recording: Recording = field(repr=False)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table that this result has, by the name of its CSV file."""
+        tables = {name: getattr(self, name) for name in TABLES}
+        return {name: table for name, table in tables.items() if table is not None}

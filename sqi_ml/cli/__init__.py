@@ -1,0 +1,49 @@
+"""The ``sqi-ml`` command. Commands import what they need when they run, so help is quick."""
+
+import sys
+from importlib.metadata import entry_points
+from typing import Annotated
+
+import typer
+
+from sqi_ml._version import __version__
+from sqi_ml.cli.assess import assess, demo
+from sqi_ml.errors import InputError
+
+
+def main() -> None:
+    """Run the command line. Input that the user must correct gets a message and exit code 2."""
+    try:
+        _build()(prog_name="sqi-ml")
+    except InputError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2)
+
+
+def _build() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(_root)
+    for command in (assess, demo):
+        app.command()(command)
+    for entry in entry_points(group="sqi_ml.commands"):
+        app.command(entry.name)(entry.load())
+    return app
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"sqi-ml {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Say how far a PPG can be trusted, pulse by pulse, and measure from the pulses that can."""

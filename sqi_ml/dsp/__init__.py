@@ -1,0 +1,1 @@
+"""Filters, resampling and reductions that know nothing of physiology."""

@@ -1,0 +1,55 @@
+"""Zero-phase filters and running statistics."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import ndimage, signal
+
+from sqi_ml._arrays import Floats
+
+
+def bandpass(x: Floats, fs: float, low_hz: float, high_hz: float, order: int = 2) -> Floats:
+    """Butterworth band-pass along the last axis, run forward and backward."""
+    return _forward_backward(_design(order, (low_hz, high_hz), "bandpass", fs), x, fs / low_hz)
+
+
+def lowpass(x: Floats, fs: float, high_hz: float, order: int = 2) -> Floats:
+    """Butterworth low-pass along the last axis, run forward and backward."""
+    return _forward_backward(_design(order, high_hz, "lowpass", fs), x, 4 * fs / high_hz)
+
+
+def odd_samples(duration_s: float, fs: float) -> int:
+    """The odd number of samples nearest to a duration."""
+    return 2 * int(duration_s * fs / 2) + 1
+
+
+def running_mean(x: Floats, size: int) -> Floats:
+    """Centred mean of ``size`` values along the last axis, mirrored at the ends."""
+    return np.asarray(ndimage.uniform_filter1d(x, size, mode="reflect"))
+
+
+def running_median(x: Floats, size: int) -> Floats:
+    """Centred median of ``size`` values, mirrored at the ends."""
+    if len(x) == 0:
+        return x
+    half = size // 2
+    padded = np.pad(x, half, mode="symmetric")
+    return np.asarray(ndimage.median_filter(padded, size)[half : half + len(x)])
+
+
+def ratio(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
+    """``top / bottom``, and ``otherwise`` where ``bottom`` is zero."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(bottom != 0, top / bottom, otherwise)
+
+
+@lru_cache(maxsize=64)
+def _design(order: int, edges_hz: float | tuple[float, float], kind: str, fs: float) -> Floats:
+    return np.asarray(signal.butter(order, edges_hz, kind, fs=fs, output="sos"))
+
+
+def _forward_backward(sos: Floats, x: Floats, pad: float) -> Floats:
+    # An even extension keeps the mean level, so the first and last pulses keep their shape.
+    padlen = min(x.shape[-1] - 1, round(pad))
+    filtered = signal.sosfiltfilt(sos, x, padtype="even", padlen=padlen)
+    return np.ascontiguousarray(filtered)

@@ -1,0 +1,51 @@
+"""Finding samples that carry no signal, and filtering past them."""
+
+import numpy as np
+
+from sqi_ml._arrays import Bools, Floats
+from sqi_ml.dsp.filters import running_median
+from sqi_ml.dsp.segments import paint, runs
+
+_JUMP_BLOCK_S = 2.0
+_JUMP_BLOCKS = 7
+_JUMP_FACTOR = 50.0
+
+
+def stuck(x: Floats, min_samples: int) -> Bools:
+    """Samples in a run of at least ``min_samples`` equal values."""
+    starts, stops = runs(x[1:] == x[:-1])
+    long = stops - starts + 1 >= min_samples
+    return paint(starts[long], stops[long] + 1, len(x))
+
+
+def jumps(x: Floats, known: Bools, fs: float, first: int) -> Bools:
+    """Samples beside a step fifty times the steepest that is usual in the 14 s around it.
+
+    ``first`` is the index of ``x[0]`` in its whole signal, so that blocks fall alike in any piece.
+    """
+    steps = np.abs(_known_steps(x, known))
+    size = max(1, round(_JUMP_BLOCK_S * fs))
+    edges = np.unique(np.r_[0, np.arange(-first % size, len(x), size)])
+    steepest = np.maximum.reduceat(steps, edges)
+    limit = _JUMP_FACTOR * running_median(steepest, _JUMP_BLOCKS)
+    limit[limit == 0] = np.inf
+    if np.all(steepest <= limit):
+        return np.zeros(len(x), dtype=bool)
+    at = np.flatnonzero(steps > np.repeat(limit, np.diff(edges, append=len(x))))
+    return paint(at - 1, at + 1, len(x))
+
+
+def bridge(x: Floats, known: Bools) -> Floats:
+    """Hold the level through each gap and resume from it, so that no step rings in a filter.
+
+    The result starts at zero, which also removes any offset.
+    """
+    if known.all():
+        return np.asarray(x - x[0])
+    return np.cumsum(_known_steps(x, known))
+
+
+def _known_steps(x: Floats, known: Bools) -> Floats:
+    steps = np.zeros(len(x))
+    np.subtract(x[1:], x[:-1], out=steps[1:], where=known[1:] & known[:-1])
+    return steps

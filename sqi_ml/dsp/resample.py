@@ -1,0 +1,74 @@
+"""Moving samples between rates."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from sqi_ml._arrays import Bools, Floats
+from sqi_ml.dsp.filters import lowpass
+from sqi_ml.recording import Signal
+
+_ANTI_ALIAS_SHARE = 0.4  # of the new rate
+
+
+class Regrid:
+    """Maps a stretch of a signal onto the times ``k / fs``, for k from ``first`` up to ``stop``.
+
+    The grid is tied to the recording's start, so that overlapping stretches agree.
+
+    Attributes:
+        samples: The signal's own samples around the stretch. Empty if it has none there.
+        offset: The index of ``samples[0]`` in the signal.
+    """
+
+    def __init__(self, signal: Signal, first: int, stop: int, fs: float) -> None:
+        self._step = signal.fs / fs
+        self._from_fs = signal.fs
+        origin = signal.start_s * signal.fs
+        self.offset = max(0, math.floor(first * self._step - origin))
+        end = max(self.offset, math.ceil((stop - 1) * self._step - origin) + 1)
+        self.samples = np.asarray(signal.samples[self.offset : end], dtype=np.float64)
+        self._at = np.arange(first, stop) * self._step - (origin + self.offset)
+        self._same = self._step == 1 and self._at[0] == 0 and len(self.samples) == stop - first
+
+    def smooth(self, x: Floats) -> Floats:
+        """Resample gap-free values by cubic spline, without aliasing."""
+        if self._same:
+            return x
+        if self._step > 1:
+            x = lowpass(x, self._from_fs, _ANTI_ALIAS_SHARE * self._from_fs / self._step, order=4)
+        return np.asarray(ndimage.map_coordinates(x, self._at[None], order=3, mode="nearest"))
+
+    def linear(self, x: Floats) -> Floats:
+        """Resample by straight lines. NaN beyond the signal and beside a missing sample."""
+        if self._same:
+            return x
+        if len(x) == 0:
+            return np.full(len(self._at), np.nan)
+        resampled = np.interp(self._at, np.arange(len(x), dtype=np.float64), x)
+        resampled[self.outside()] = np.nan
+        return resampled
+
+    def touched(self, mask: Bools) -> Bools:
+        """Grid points that stand for any marked sample, however few."""
+        if self._same:
+            return mask
+        if not mask.any():
+            return np.zeros(len(self._at), dtype=bool)
+        reach = max(self._step / 2, 1 - 1e-6)
+        before = np.r_[0, np.cumsum(mask)]
+        low = np.clip(np.ceil(self._at - reach), 0, len(mask)).astype(np.intp)
+        high = np.clip(np.floor(self._at + reach) + 1, 0, len(mask)).astype(np.intp)
+        return np.asarray(before[high] > before[low])
+
+    def outside(self) -> Bools:
+        """Grid points before the signal starts or after it ends."""
+        return (self._at < -1e-6) | (self._at >= len(self.samples))
+
+
+def sample_at(x: Floats, positions: Floats) -> Floats:
+    """Values of ``x`` at fractional indices inside it, by straight lines."""
+    left = np.minimum(positions.astype(np.intp), len(x) - 2)
+    low = x[left]
+    return np.asarray(low + (x[left + 1] - low) * (positions - left).astype(x.dtype))

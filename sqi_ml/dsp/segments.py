@@ -1,0 +1,90 @@
+"""Runs, windows and per-segment reductions, with no Python loop over segments."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from sqi_ml._arrays import Bools, Floats, Ints
+
+
+def runs(mask: Bools) -> tuple[Ints, Ints]:
+    """The first index of each run of True, and the index after its last."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def paint(starts: Ints, stops: Ints, length: int) -> Bools:
+    """A mask that is True inside each ``[start, stop)``. Spans may overlap or overhang."""
+    if len(starts) == 0:
+        return np.zeros(length, dtype=bool)
+    depth = np.bincount(np.clip(starts, 0, length), minlength=length + 1)
+    depth -= np.bincount(np.clip(stops, 0, length), minlength=length + 1)
+    return np.cumsum(depth[:-1]) > 0
+
+
+def windows(x: Floats, starts: Ints, size: int) -> Floats:
+    """A row of ``size`` samples from each start. The end samples repeat beyond the signal."""
+    before = max(0, -int(starts.min(initial=0)))
+    after = max(0, int(starts.max(initial=0)) + size - len(x))
+    padded = np.pad(x, (before, after), mode="edge") if before or after else x
+    return sliding_window_view(padded, size)[starts + before]
+
+
+class Segments:
+    """Non-empty index ranges ``[start, stop)``, laid end to end. They may overlap in the signal."""
+
+    def __init__(self, starts: Ints, stops: Ints) -> None:
+        self.starts = starts
+        self.lengths = stops - starts
+        self.offsets = np.cumsum(self.lengths) - self.lengths
+
+    @cached_property
+    def index(self) -> Ints:
+        """The position in the signal of every laid-out sample."""
+        return np.arange(self.lengths.sum()) + np.repeat(self.starts - self.offsets, self.lengths)
+
+    def spread(self, values: Floats) -> Floats:
+        """Repeat one value per segment over that segment's samples."""
+        return np.repeat(values, self.lengths)
+
+    def sum(self, laid: Floats | Bools) -> Floats:
+        """The sum of each segment."""
+        return np.add.reduceat(laid, self.offsets, dtype=np.float64)
+
+    def mean(self, laid: Floats | Bools) -> Floats:
+        """The mean of each segment."""
+        return self.sum(laid) / self.lengths
+
+    def centre(self, laid: Floats) -> Floats:
+        """Each sample less its segment's mean."""
+        return laid - self.spread(self.mean(laid))
+
+    def max(self, laid: Floats) -> Floats:
+        """The largest value of each segment."""
+        return np.maximum.reduceat(laid, self.offsets)
+
+    def min(self, laid: Floats) -> Floats:
+        """The smallest value of each segment."""
+        return np.minimum.reduceat(laid, self.offsets)
+
+    def median(self, laid: Floats) -> Floats:
+        """The median of each segment."""
+        rows = np.arange(len(self.lengths))
+        table = np.sort(self.as_rows(laid, np.inf), axis=1)
+        return (table[rows, (self.lengths - 1) // 2] + table[rows, self.lengths // 2]) / 2
+
+    def as_rows(self, laid: Floats, fill: float) -> Floats:
+        """One row per segment, filled on the right to the length of the longest."""
+        inside = np.arange(self.lengths.max(initial=1)) < self.lengths[:, None]
+        table = np.full(inside.shape, fill)
+        table[inside] = laid
+        return table
+
+
+def argmax_between(x: Floats, starts: Ints, stops: Ints) -> Ints:
+    """Where ``x`` first reaches its maximum in each non-empty ``[start, stop)``."""
+    segments = Segments(starts, stops)
+    laid = x[segments.index]
+    hits = np.flatnonzero(laid == segments.spread(segments.max(laid)))
+    return segments.index[hits[np.searchsorted(hits, segments.offsets)]]

@@ -1,0 +1,65 @@
+"""From labelled time spans to a label for each pulse."""
+
+import numpy as np
+import pandas as pd
+
+from sqi_ml._arrays import Floats, Ints
+from sqi_ml.dsp.spans import covered_s, union
+from sqi_ml.io.corpus import LABELS
+
+UNLABELLED = -1
+BAD, USABLE, FAIR, EXCELLENT = range(len(LABELS))
+
+
+def spans_of(labels: pd.DataFrame) -> tuple[Floats, Floats]:
+    """The time that these rows cover, as sorted, disjoint spans."""
+    return union(labels["start_s"].to_numpy(), labels["end_s"].to_numpy())
+
+
+def votes(labels: pd.DataFrame, from_s: Floats, to_s: Floats) -> Ints:
+    """For each span and label, how many raters gave it.
+
+    A rater votes where they labelled over half of the span, for the label that covers most of it.
+    """
+    counts = np.zeros((len(from_s), len(LABELS)), dtype=np.intp)
+    for _, rows in labels.groupby("rater"):
+        cover = np.column_stack(
+            [covered_s(*spans_of(rows[rows["label"] == name]), from_s, to_s) for name in LABELS]
+        )
+        rated = np.flatnonzero(cover.sum(axis=1) > (to_s - from_s) / 2)
+        counts[rated, cover[rated].argmax(axis=1)] += 1
+    return counts
+
+
+def majority(counts: Ints) -> Ints:
+    """The most given label: the lower in a tie, and bad where all raters differ."""
+    raters, most = counts.sum(axis=1), counts.max(axis=1)
+    all_differ = (raters > 1) & (most == 1)
+    # "usable" does not contradict "fair" or "excellent"; it only says less.
+    agree_usable = (counts[:, USABLE] > 0) & (2 * counts[:, BAD] < raters)
+    return np.select(
+        [raters == 0, all_differ & agree_usable, all_differ],
+        [UNLABELLED, USABLE, BAD],
+        counts.argmax(axis=1),
+    )
+
+
+def fleiss_kappa(counts: Ints) -> float:
+    """Agreement beyond chance on the items that two or more raters labelled; NaN if none."""
+    counts = counts[counts.sum(axis=1) > 1]
+    if len(counts) == 0:
+        return np.nan
+    raters = counts.sum(axis=1)
+    observed = np.mean((counts * (counts - 1)).sum(axis=1) / (raters * (raters - 1)))
+    chance = np.sum((counts.sum(axis=0) / raters.sum()) ** 2)
+    return float((observed - chance) / (1 - chance)) if chance < 1 else np.nan
+
+
+def basic_target(label: Ints) -> Floats:
+    """1 for a usable pulse, 0 for a bad one, NaN without a label."""
+    return np.where(label == UNLABELLED, np.nan, label != BAD)
+
+
+def high_target(label: Ints) -> Floats:
+    """1 for an excellent pulse, 0 for a bad or fair one, NaN where the label does not say."""
+    return np.where(np.isin(label, (UNLABELLED, USABLE)), np.nan, label == EXCELLENT)

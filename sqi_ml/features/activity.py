@@ -1,0 +1,77 @@
+"""The activity index of Lin et al. 2018, as Moscato et al. 2022 use it (section 2.4)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sqi_ml._arrays import Floats
+from sqi_ml.dsp import gaps
+from sqi_ml.dsp.filters import bandpass, ratio
+from sqi_ml.dsp.resample import Regrid
+from sqi_ml.dsp.spans import covered_s
+from sqi_ml.recording import Recording, Signal
+
+RANGE_CUTS_G = (0.0407, 0.4125, 1.3254)
+"""Upper ends of ranges 0 to 2: the quartiles of the paper's data. Range 3 has an open top."""
+
+_FS = 64.0
+_BAND_HZ = (0.025, 10.0)
+_EPOCH_S = 5.0
+_EPOCHS_PER_INDEX = 12
+_PIECE_EPOCHS = 1440
+_MARGIN_EPOCHS = 60  # the high-pass has rung down to 1e-8 by then
+_LARGEST_G = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Activity:
+    """The SD of band-passed acceleration, in g, in each 5 s epoch. NaN where there is none."""
+
+    epoch_sd_g: Floats
+
+    @classmethod
+    def of(cls, recording: Recording) -> "Activity":
+        """Measure a recording, piece by piece."""
+        count = int(np.ceil(recording.duration_s / _EPOCH_S))
+        if recording.acc is None:
+            return cls(np.full(count, np.nan))
+        pieces = [
+            _epoch_sds(recording.acc, first, min(first + _PIECE_EPOCHS, count))
+            for first in range(0, count, _PIECE_EPOCHS)
+        ]
+        return cls(np.concatenate(pieces))
+
+    def index(self, time_s: Floats) -> Floats:
+        """The sum over the minute around each time, scaled up where part of it is missing."""
+        known = np.isfinite(self.epoch_sd_g)
+        starts = np.flatnonzero(known) * _EPOCH_S
+        half_s = _EPOCH_S * _EPOCHS_PER_INDEX / 2
+        minute = (starts, starts + _EPOCH_S, time_s - half_s, time_s + half_s)
+        mean = ratio(covered_s(*minute, self.epoch_sd_g[known]), covered_s(*minute))
+        return np.where(np.isfinite(self.now_g(time_s)), _EPOCHS_PER_INDEX * mean, np.nan)
+
+    def now_g(self, time_s: Floats) -> Floats:
+        """The SD of the epoch that holds each time."""
+        return self.epoch_sd_g.take((time_s / _EPOCH_S).astype(np.intp), mode="clip")
+
+
+def activity_range(index_g: Floats) -> Floats:
+    """The paper's range, 0 to 3, for each activity index. NaN stays NaN."""
+    return np.where(np.isnan(index_g), np.nan, np.searchsorted(RANGE_CUTS_G, index_g))
+
+
+def _epoch_sds(acc: Signal, first: int, stop: int) -> Floats:
+    size = round(_EPOCH_S * _FS)
+    lead = min(first, _MARGIN_EPOCHS)
+    regrid = Regrid(acc, (first - lead) * size, (stop + _MARGIN_EPOCHS) * size, _FS)
+    axes = np.where(np.abs(regrid.samples) < _LARGEST_G, regrid.samples, np.nan).T
+    axes = np.stack([regrid.linear(axis) for axis in axes])
+    known = np.isfinite(axes).all(axis=0)
+    moving = bandpass(np.stack([gaps.bridge(axis, known) for axis in axes]), _FS, *_BAND_HZ, 4)
+    wanted = slice(lead * size, (lead + stop - first) * size)
+    magnitude = np.sqrt(np.einsum("ij,ij->j", moving, moving))[wanted].reshape(-1, size)
+    counted = known[wanted].reshape(-1, size)
+    count = counted.sum(axis=1).astype(np.float64)
+    centred = (magnitude - ratio((magnitude * counted).sum(axis=1), count, 0)[:, None]) * counted
+    variance = ratio((centred * centred).sum(axis=1), count, 0)
+    return np.where(count >= size / 4, np.sqrt(variance), np.nan)

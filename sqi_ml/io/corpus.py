@@ -1,0 +1,131 @@
+"""Corpus folders: recordings with their subjects, labels and references. See data/README.md."""
+
+import hashlib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sqi_ml.errors import InputError
+from sqi_ml.io.reader import read
+from sqi_ml.io.sheet import Sheet
+from sqi_ml.recording import Recording
+
+LABELS = ("bad", "usable", "fair", "excellent")
+
+_TABLES = {  # name: the numeric columns that it must have
+    "labels": ("start_s", "end_s"),
+    "reference_r_peaks": ("time_s",),
+    "reference_breaths": ("time_s",),
+    "reference_hr": ("start_s", "end_s", "hr_bpm"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One recording of a corpus. Each table holds its rows in time order, and may be empty.
+
+    Attributes:
+        about: Its row of ``records.csv``, as text.
+    """
+
+    corpus: str
+    name: str
+    subject: str
+    path: Path
+    about: dict[str, str]
+    labels: pd.DataFrame
+    r_peaks: pd.DataFrame
+    breaths: pd.DataFrame
+    hr: pd.DataFrame
+
+    def read(self, *, ecg: bool = True) -> Recording:
+        """Read it, with the ``fs``, ``ppg`` and ``ecg`` of its row, where given."""
+        fs = self.about.get("fs")
+        lead = (self.about.get("ecg") or None) if ecg else "none"
+        return read(self.path, float(fs) if fs else None, self.about.get("ppg") or None, lead)
+
+
+@dataclass(frozen=True, eq=False)
+class Corpus:
+    """A checked corpus folder."""
+
+    name: str
+    folder: Path
+    records: list[Record]
+
+    def fingerprint(self) -> str:
+        """A SHA-256 over the corpus's tables and recordings."""
+        paths = [self.folder / f"{name}.csv" for name in ("records", *_TABLES)]
+        for record in self.records:
+            paths += sorted(record.path.rglob("*")) if record.path.is_dir() else [record.path]
+        digest = hashlib.sha256()
+        for path in filter(Path.is_file, paths):
+            with path.open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+        return digest.hexdigest()
+
+
+def read_corpus(folder: Path) -> Corpus:
+    """Read a corpus's tables, and refuse any fault in them by file and row."""
+    if not (folder / "records.csv").is_file():
+        raise InputError(
+            f"{folder} is not a corpus: it needs a records.csv with the columns record,subject,file."
+        )
+    sheet = Sheet(folder / "records.csv", ("record", "subject", "file"))
+    if sheet.rows.empty:
+        raise InputError(f"{sheet.path} lists no recordings. Add a row for each.")
+    sheet.refuse(sheet.rows["record"].duplicated(), "record", "is listed twice. Rename one")
+    paths = sheet.rows["file"].map(lambda file: folder / _as_path(file))
+    sheet.refuse(~paths.map(Path.exists), "file", "does not exist. Give its path from the corpus")
+    if "fs" in sheet.rows:
+        sheet.rows["fs"] = sheet.numbers("fs", required=False).astype("str").fillna("")
+    tables = [_table(folder, name, sheet.rows["record"]) for name in _TABLES]
+    name = folder.resolve().name
+    records = [
+        Record(
+            name,
+            row["record"],
+            row["subject"],
+            path,
+            {str(column): value for column, value in row.items()},
+            *(table[table["record"] == row["record"]] for table in tables),
+        )
+        for row, path in zip(sheet.rows.to_dict("records"), paths, strict=True)
+    ]
+    return Corpus(name, folder, records)
+
+
+def read_corpora(folders: list[Path]) -> list[Corpus]:
+    """Read several corpora, which results tell apart by their folders' names."""
+    corpora = [read_corpus(folder) for folder in folders]
+    names = [corpus.name for corpus in corpora]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"Two corpora are named {name!r}. Pass each once, or rename a folder.")
+    return corpora
+
+
+def _as_path(file: str) -> str:
+    return os.path.expandvars(file).replace("\\", "/")
+
+
+def _table(folder: Path, name: str, records: "pd.Series[str]") -> pd.DataFrame:
+    numeric = _TABLES[name]
+    text = ("record", "label") if name == "labels" else ("record",)
+    sheet = Sheet(folder / f"{name}.csv", (*text, *numeric), optional=True)
+    rows = sheet.rows
+    sheet.refuse(~rows["record"].isin(records), "record", "is not in records.csv. Add it there")
+    table = rows.assign(**{column: sheet.numbers(column) for column in numeric})
+    if "end_s" in numeric:
+        sheet.refuse(table["end_s"] < table["start_s"], "end_s", "is before start_s. Correct it")
+    if name == "labels":
+        table["label"] = rows["label"].str.lower()
+        table["rater"] = rows.get("rater", "")
+        problem = f"is not a label. Use one of {', '.join(LABELS)}"
+        sheet.refuse(~table["label"].isin(LABELS), "label", problem)
+    if name == "reference_r_peaks":
+        table["certain"] = sheet.flags("certain") if "certain" in rows else np.True_
+    return table.sort_values(numeric[0], kind="stable")

@@ -1,0 +1,82 @@
+"""Writing results whole or not at all."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import orjson
+import pandas as pd
+
+from sqi_ml.errors import InputError
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@contextmanager
+def staged(
+    folder: Path, *, stale: Iterable[str] = (), inputs: Iterable[Path] = (), last: str = ""
+) -> Iterator[Path]:
+    """Give a scratch folder, whose files move into ``folder`` only if the block ends well.
+
+    Args:
+        folder: Where the files belong. Other files there are left alone.
+        stale: Names that an earlier run may have written, and that must not outlive this one.
+        inputs: Files that must never be replaced.
+        last: The file that marks a finished set. It is removed first and moved in last.
+    """
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
+        try:
+            yield scratch
+            fresh = sorted((path.name for path in scratch.iterdir()), key=lambda n: n == last)
+            _refuse_inputs([folder / name for name in {*fresh, *stale}], list(inputs))
+            for name in filter(None, [last, *(set(stale) - set(fresh))]):
+                (folder / name).unlink(missing_ok=True)
+            for name in fresh:
+                (scratch / name).replace(folder / name)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {folder}: {error.strerror}. Choose another folder with --out."
+        ) from None
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse an output folder that cannot be made, before the work that would fill it."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(
+            f"Cannot write to {folder}: {existing} is not a writable folder. "
+            "Choose another with --out."
+        )
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write ``true`` and ``false``, empty cells for the unknown, and text that is no formula."""
+    cells = {}
+    for name, column in table.items():
+        if pd.api.types.is_bool_dtype(column):
+            cells[name] = column.map({True: "true", False: "false"})
+        elif column.dtype == "str":
+            cells[name] = column.mask(column.str.startswith(_FORMULA_STARTS), "'" + column)
+        else:
+            cells[name] = column
+    pd.DataFrame(cells).to_csv(path, index=False, lineterminator="\n")
+
+
+def write_json(value: object, path: Path) -> None:
+    """Write indented JSON, with ``null`` for NaN."""
+    options = orjson.OPT_INDENT_2 | orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
+    path.write_bytes(orjson.dumps(value, option=options))
+
+
+def _refuse_inputs(targets: list[Path], inputs: list[Path]) -> None:
+    for target in filter(Path.exists, targets):
+        if target.is_dir() or any(path.exists() and target.samefile(path) for path in inputs):
+            kind = "a folder" if target.is_dir() else "an input"
+            raise InputError(f"{target} is {kind} and would be replaced. Choose another --out.")

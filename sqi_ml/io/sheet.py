@@ -1,0 +1,100 @@
+"""Small tables that people edit by hand, with errors that name the file and the row."""
+
+import codecs
+import csv
+import io
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sqi_ml.errors import InputError
+
+_FLAGS = {"1": True, "1.0": True, "true": True, "0": False, "0.0": False, "false": False}
+
+
+class Sheet:
+    """A delimited file with named columns, however a spreadsheet saved it.
+
+    Attributes:
+        rows: Trimmed text under lower-case column names, indexed by line number.
+        separator: The character between cells.
+    """
+
+    def __init__(self, path: Path, columns: Sequence[str], *, optional: bool = False) -> None:
+        self.path = path
+        if optional and not path.exists():
+            self.separator = ","
+            self.rows = pd.DataFrame(columns=list(columns), dtype="str")
+            return
+        try:
+            self.separator, self.rows = _parse(decode(path.read_bytes()), columns, path)
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        except csv.Error as error:
+            raise InputError(f"{path} is not a CSV table ({error}). Save it as CSV.") from None
+        for column in columns:
+            self.refuse(self.rows[column] == "", column, "is empty. Fill it in, or delete the row")
+
+    def refuse(self, wrong: "pd.Series[bool]", column: str, problem: str) -> None:
+        """Raise for the first row where ``wrong`` holds."""
+        if wrong.any():
+            line = wrong.idxmax()
+            value = self.rows[column][line][:200]
+            raise InputError(f"{self.path}, row {line}: {column} {value!r} {problem}.")
+
+    def numbers(self, column: str, *, required: bool = True) -> "pd.Series[float]":
+        """A column as finite numbers, with a decimal point or comma."""
+        text = self.rows[column]
+        values = pd.to_numeric(text.str.replace(",", "."), errors="coerce").astype(np.float64)
+        wrong = ~(values.abs() < np.inf) & ((text != "") | required)
+        self.refuse(wrong, column, "is not a number. Correct it")
+        return values
+
+    def flags(self, column: str) -> "pd.Series[bool]":
+        """A column of 1 and 0, or true and false."""
+        values = self.rows[column].str.lower().map(_FLAGS)
+        self.refuse(values.isna(), column, "is neither 1 nor 0. Correct it")
+        return values.astype(bool)
+
+
+def decode(data: bytes) -> str:
+    """Text from UTF-8 or UTF-16, or else from Windows' Western code page."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def _parse(text: str, columns: Sequence[str], path: Path) -> tuple[str, pd.DataFrame]:
+    for separator in ",;\t|":
+        reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator)
+        for cells in reader:
+            header = [cell.strip().lower() for cell in cells]
+            if set(columns) <= set(header):
+                lines = {reader.line_num: [cell.strip() for cell in row] for row in reader}
+                return separator, _frame(header, lines, path)
+            if reader.line_num > 20:
+                break
+    raise InputError(f"{path} needs a header row with the columns {','.join(columns)}.")
+
+
+def _frame(header: list[str], lines: dict[int, list[str]], path: Path) -> pd.DataFrame:
+    named = [name for name in header if name]
+    if len(set(named)) < len(named):
+        raise InputError(f"{path} has two columns of the same name. Rename one.")
+    width = len(header)
+    rows = {}
+    for line, cells in lines.items():
+        if not any(cells) or (cells[0].startswith("#") and not any(cells[1:])):
+            continue
+        if any(cells[width:]):
+            raise InputError(
+                f"{path}, row {line}: more cells than the header has. Quote text that holds the "
+                "separator."
+            )
+        rows[line] = (cells + [""] * width)[:width]
+    return pd.DataFrame(list(rows.values()), index=list(rows), columns=header, dtype="str")[named]

@@ -1,0 +1,1 @@
+"""Heart rate and other measures, from the pulses that can be trusted."""

@@ -1,0 +1,36 @@
+"""What the user should be told about a recording and its result."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sqi_ml.recording import Recording
+
+_LITTLE_USABLE = 0.05
+
+
+def without_useless_parts(recording: Recording) -> Recording:
+    """Drop an optional signal that cannot be used, with a warning. It never blocks the PPG."""
+    acc = recording.acc
+    if acc is not None and (acc.samples.shape[1:] != (3,) or not np.isfinite(acc.samples).any()):
+        note = f"The acceleration was ignored: it needs n x 3 numbers, not {acc.samples.shape}."
+        recording = replace(recording, acc=None, warnings=(*recording.warnings, note))
+    return recording
+
+
+def warnings(recording: Recording, overall: dict[str, Any]) -> list[str]:
+    """Why little or nothing is usable."""
+    samples = recording.ppg.samples
+    if overall["n_pulses"] == 0:
+        if not np.isfinite(samples).any():
+            return ["No pulses were found: every PPG sample is missing."]
+        if np.nanmin(samples) == np.nanmax(samples):
+            return ["No pulses were found: the PPG is flat. Check that the sensor was on."]
+        return ["No pulses were found. Check the channel and its sampling rate."]
+    if overall["basic_fraction"] < _LITTLE_USABLE:
+        return [
+            "Almost no pulses are usable: the signal looks like noise or motion. Check the "
+            "channel, its sampling rate and the sensor's contact."
+        ]
+    return []

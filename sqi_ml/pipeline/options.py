@@ -1,0 +1,45 @@
+"""The choices that a caller of ``assess`` can make, checked before any work."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Literal, TypeAlias, get_args
+
+from sqi_ml.errors import InputError, LimitError
+
+Polarity: TypeAlias = Literal["auto", "normal", "inverted"]
+
+MAX_WINDOWS = 3_000_000
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of ``assess``, which documents them."""
+
+    window_s: float
+    step_s: float
+    polarity: Polarity
+    features: bool
+
+    def __post_init__(self) -> None:
+        _check_number("The window", self.window_s, 1, math.inf, " s")
+        _check_number("The step", self.step_s, 0.1, math.inf, " s")
+        _check_choice("polarity", self.polarity, get_args(Polarity))
+
+    def check_windows(self, duration_s: float) -> None:
+        """Refuse a step that would give too many windows."""
+        if duration_s / self.step_s > MAX_WINDOWS:
+            raise LimitError(
+                f"A step of {self.step_s:g} s gives over {MAX_WINDOWS:,} windows. Use a longer one."
+            )
+
+
+def _check_number(what: str, value: float, low: float, high: float, unit: str = "") -> None:
+    if not (isinstance(value, Real) and math.isfinite(value) and low <= value <= high):
+        allowed = f"from {low:g} to {high:g}" if high < math.inf else f"at least {low:g}"
+        raise InputError(f"{what} must be {allowed}{unit}, not {value!r}.")
+
+
+def _check_choice(what: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"{value!r} is not a {what}. Use one of {', '.join(choices)}.")

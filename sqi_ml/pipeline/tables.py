@@ -1,0 +1,63 @@
+"""Figures per window and for the whole recording, from the table of pulses."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sqi_ml._arrays import Floats
+from sqi_ml.dsp.spans import covered_s
+from sqi_ml.features.activity import Activity, activity_range
+from sqi_ml.physiology.intervals import Intervals
+
+_MIN_INTERVALS = 3
+
+
+def windows(
+    pulses: pd.DataFrame, activity: Activity, from_s: Floats, to_s: Floats, *, has_high: bool
+) -> pd.DataFrame:
+    """A row per window."""
+    intervals = Intervals.of(pulses["beat_s"].to_numpy(), pulses["ibi_ms"].to_numpy())
+    index_g = activity.index((from_s + to_s) / 2)
+    return pd.DataFrame(
+        {
+            "start_s": from_s.round(5),
+            "end_s": to_s.round(5),
+            **_fractions(pulses, from_s, to_s, has_high=has_high),
+            "hr_bpm": intervals.hr_bpm(from_s, to_s).round(2),
+            "activity_index": index_g.round(4),
+            "activity_range": pd.array(activity_range(index_g), dtype="Int8"),
+        }
+    )
+
+
+def overall(pulses: pd.DataFrame, duration_s: float, *, has_high: bool) -> dict[str, Any]:
+    """The headline figures of ``summary.json``."""
+    fractions = _fractions(pulses, np.zeros(1), np.array([duration_s]), has_high=has_high)
+    ibi_ms = pulses["ibi_ms"].dropna()
+    return {
+        "duration_s": round(duration_s, 5),
+        "n_pulses": len(pulses),
+        **{name: figure(share[0], 4) for name, share in fractions.items()},
+        "hr_bpm": figure(60_000 / ibi_ms.mean()) if len(ibi_ms) >= _MIN_INTERVALS else None,
+    }
+
+
+def figure(value: float, digits: int = 2) -> float | None:
+    """A number as a summary holds it: rounded, and None if it is not known."""
+    return round(float(value), digits) if np.isfinite(value) else None
+
+
+def _fractions(
+    pulses: pd.DataFrame, from_s: Floats, to_s: Floats, *, has_high: bool
+) -> dict[str, Floats]:
+    spans = (pulses["onset_s"].to_numpy(), pulses["end_s"].to_numpy(), from_s, to_s)
+
+    def share(column: str) -> Floats:
+        passed = pulses[column].to_numpy(np.float64, na_value=0.0)
+        return (covered_s(*spans, passed) / (to_s - from_s)).round(4)
+
+    return {
+        "basic_fraction": share("basic_quality"),
+        "high_fraction": share("high_quality") if has_high else np.full(len(from_s), np.nan),
+    }

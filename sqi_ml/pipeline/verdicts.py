@@ -1,0 +1,52 @@
+"""From probabilities to the table of pulses: verdicts, reasons and trusted intervals."""
+
+import numpy as np
+import pandas as pd
+
+from sqi_ml._arrays import Bools, Columns
+from sqi_ml.features.activity import Activity
+from sqi_ml.physiology.intervals import near_median, trusted_ibi_ms
+
+QUALITIES = ("bad", "fair", "excellent")
+REASONS = ("clipped", "flat", "gap", "motion", "shape")
+
+_HELD_SHARE = 0.1
+_MOVING_SD_G = 0.03
+
+
+def judge(found: Columns, thresholds: dict[str, float], activity: Activity) -> pd.DataFrame:
+    """A row per pulse."""
+    beat_s = found["beat_s"].round(5)
+    basic = found["p_basic"] >= thresholds["basic"]
+    high = basic & (found["p_high"] >= thresholds.get("high", np.inf))
+    if "interval" in thresholds:
+        accepted = found["p_interval"] >= thresholds["interval"]
+    else:
+        accepted = near_median(beat_s)
+    ibi_ms = trusted_ibi_ms(beat_s, found["joined"], basic, accepted).round(2)
+    return pd.DataFrame(
+        {
+            **{name: found[name].round(5) for name in ("onset_s", "peak_s", "end_s")},
+            "beat_s": beat_s,
+            "quality": pd.Categorical.from_codes(basic + high.astype(int), pd.Index(QUALITIES)),
+            "basic_quality": basic,
+            "high_quality": pd.arrays.BooleanArray(high, np.isnan(found["p_high"])),
+            **{name: found[name] for name in ("p_basic", "p_high", "p_interval")},
+            "reason": _reasons(found, basic, activity),
+            "ibi_ms": ibi_ms,
+            "hr_bpm": (60_000 / ibi_ms).round(2),
+        }
+    )
+
+
+def _reasons(found: Columns, basic: Bools, activity: Activity) -> "pd.Categorical[str]":
+    """The first cause that applies. It explains a verdict and has no part in making it."""
+    held = found["held_share"] >= _HELD_SHARE
+    causes = {
+        "clipped": held & found["held_peak"] & (found["held_share"] < 0.7),
+        "flat": held,
+        "gap": found["beside_gap"],
+        "motion": activity.now_g(found["beat_s"]) >= _MOVING_SD_G,
+    }
+    codes = np.select([causes[name] for name in REASONS[:-1]], range(len(causes)), len(causes))
+    return pd.Categorical.from_codes(np.where(basic, -1, codes), pd.Index(REASONS))

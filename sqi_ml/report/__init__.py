@@ -1,0 +1,1 @@
+"""Results as files: tables, the summary and the report page."""
