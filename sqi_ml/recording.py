@@ -125,7 +125,7 @@ def _check_ppg(ppg: Signal) -> None:
 def _as_floats(samples: ArrayLike) -> Floats:
     try:
         if isinstance(samples, np.ma.MaskedArray):
-            samples = samples.astype(np.float64).filled(np.nan)
+            samples = np.ma.filled(samples.astype(np.float64), np.nan)
         array = np.asarray(samples)
         if array.dtype.kind in "cmM":
             raise TypeError(f"they are {array.dtype}")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sqi_ml._arrays import Floats
+from sqi_ml._arrays import Bools, Floats
 from sqi_ml.dsp.filters import bandpass, lowpass
 from sqi_ml.recording import Recording, Signal
 
@@ -85,7 +85,7 @@ class Simulation:
         return Simulated(recording, r_peak_s[inside], peak_s[inside])
 
     def _breath(self, time_s: Floats) -> Floats:
-        return np.sin(2 * np.pi * self.breathing_bpm / 60 * time_s)
+        return np.asarray(np.sin(2 * np.pi * self.breathing_bpm / 60 * time_s))
 
     def _times(self, fs: float) -> Floats:
         return np.arange(round(self.duration_s * fs)) / fs
@@ -147,5 +147,5 @@ def _repeat(
     return total
 
 
-def _within(time_s: Floats, spans: Spans) -> np.ndarray:
-    return np.searchsorted(np.ravel(sorted(spans)), time_s, side="right") % 2 == 1
+def _within(time_s: Floats, spans: Spans) -> Bools:
+    return np.asarray(np.searchsorted(np.ravel(sorted(spans)), time_s, side="right") % 2 == 1)

@@ -8,6 +8,7 @@ import typer
 
 from sqi_ml._version import __version__
 from sqi_ml.cli.assess import assess, demo
+from sqi_ml.cli.evaluate import evaluate
 from sqi_ml.errors import InputError
 
 
@@ -28,7 +29,7 @@ def _build() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_root)
-    for command in (assess, demo):
+    for command in (assess, demo, evaluate):
         app.command()(command)
     for entry in entry_points(group="sqi_ml.commands"):
         app.command(entry.name)(entry.load())

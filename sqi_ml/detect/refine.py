@@ -17,4 +17,4 @@ def parabola(x: Floats, at: Ints) -> Floats:
     """The vertex of the parabola through each maximum and its two neighbours."""
     left, top, right = windows(x, at - 1, 3).T
     bend = np.maximum(2 * top - left - right, 0)
-    return at + np.clip(ratio(right - left, 2 * bend, otherwise=0), -0.5, 0.5)
+    return np.clip(ratio(right - left, 2 * bend, otherwise=0), -0.5, 0.5) + at

@@ -42,7 +42,8 @@ class Segments:
     @cached_property
     def index(self) -> Ints:
         """The position in the signal of every laid-out sample."""
-        return np.arange(self.lengths.sum()) + np.repeat(self.starts - self.offsets, self.lengths)
+        index: Ints = np.repeat(self.starts - self.offsets, self.lengths)
+        return index + np.arange(len(index))
 
     def spread(self, values: Floats) -> Floats:
         """Repeat one value per segment over that segment's samples."""
@@ -72,12 +73,14 @@ class Segments:
         """The median of each segment."""
         rows = np.arange(len(self.lengths))
         table = np.sort(self.as_rows(laid, np.inf), axis=1)
-        return (table[rows, (self.lengths - 1) // 2] + table[rows, self.lengths // 2]) / 2
+        return np.asarray(
+            (table[rows, (self.lengths - 1) // 2] + table[rows, self.lengths // 2]) / 2
+        )
 
     def as_rows(self, laid: Floats, fill: float) -> Floats:
         """One row per segment, filled on the right to the length of the longest."""
         inside = np.arange(self.lengths.max(initial=1)) < self.lengths[:, None]
-        table = np.full(inside.shape, fill)
+        table = np.full(inside.shape, fill, dtype=np.float64)
         table[inside] = laid
         return table
 
@@ -87,4 +90,4 @@ def argmax_between(x: Floats, starts: Ints, stops: Ints) -> Ints:
     segments = Segments(starts, stops)
     laid = x[segments.index]
     hits = np.flatnonzero(laid == segments.spread(segments.max(laid)))
-    return segments.index[hits[np.searchsorted(hits, segments.offsets)]]
+    return np.asarray(segments.index[hits[np.searchsorted(hits, segments.offsets)]])

@@ -66,7 +66,7 @@ def _epoch_sds(acc: Signal, first: int, stop: int) -> Floats:
     regrid = Regrid(acc, (first - lead) * size, (stop + _MARGIN_EPOCHS) * size, _FS)
     axes = np.where(np.abs(regrid.samples) < _LARGEST_G, regrid.samples, np.nan).T
     axes = np.stack([regrid.linear(axis) for axis in axes])
-    known = np.isfinite(axes).all(axis=0)
+    known = np.isfinite(axes.sum(axis=0))
     moving = bandpass(np.stack([gaps.bridge(axis, known) for axis in axes]), _FS, *_BAND_HZ, 4)
     wanted = slice(lead * size, (lead + stop - first) * size)
     magnitude = np.sqrt(np.einsum("ij,ij->j", moving, moving))[wanted].reshape(-1, size)

@@ -72,7 +72,9 @@ def _turns(view: PulseView, *, peaks_only: bool) -> Floats:
 
 
 def _z_at(view: PulseView, fiducial: str) -> Floats:
-    return np.asarray(view.z[view.cuts.offsets + getattr(view.pulses, fiducial) - view.pulses.onset])
+    return np.asarray(
+        view.z[view.cuts.offsets + getattr(view.pulses, fiducial) - view.pulses.onset]
+    )
 
 
 def _moody(view: PulseView) -> Floats:

@@ -5,7 +5,6 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from sqi_ml.errors import InputError
@@ -72,7 +71,7 @@ def read_corpus(folder: Path) -> Corpus:
     """Read a corpus's tables, and refuse any fault in them by file and row."""
     if not (folder / "records.csv").is_file():
         raise InputError(
-            f"{folder} is not a corpus: it needs a records.csv with the columns record,subject,file."
+            f"{folder} is not a corpus: it needs a records.csv with record,subject,file."
         )
     sheet = Sheet(folder / "records.csv", ("record", "subject", "file"))
     if sheet.rows.empty:
@@ -127,5 +126,5 @@ def _table(folder: Path, name: str, records: "pd.Series[str]") -> pd.DataFrame:
         problem = f"is not a label. Use one of {', '.join(LABELS)}"
         sheet.refuse(~table["label"].isin(LABELS), "label", problem)
     if name == "reference_r_peaks":
-        table["certain"] = sheet.flags("certain") if "certain" in rows else np.True_
+        table["certain"] = sheet.flags("certain") if "certain" in rows else True
     return table.sort_values(numeric[0], kind="stable")

@@ -46,13 +46,12 @@ def staged(
         ) from None
 
 
-def check_writable(folder: Path) -> None:
+def check_writable(folder: Path, way_out: str = "Choose another with --out.") -> None:
     """Refuse an output folder that cannot be made, before the work that would fill it."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(
-            f"Cannot write to {folder}: {existing} is not a writable folder. "
-            "Choose another with --out."
+            f"Cannot write to {folder}: {existing} is not a writable folder. {way_out}"
         )
 
 
@@ -63,10 +62,21 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
         if pd.api.types.is_bool_dtype(column):
             cells[name] = column.map({True: "true", False: "false"})
         elif column.dtype == "str":
-            cells[name] = column.mask(column.str.startswith(_FORMULA_STARTS), "'" + column)
+            cells[name] = column.map(as_text, na_action="ignore")
         else:
             cells[name] = column
     pd.DataFrame(cells).to_csv(path, index=False, lineterminator="\n")
+
+
+def as_text(cell: str) -> str:
+    """Mark text that a spreadsheet would otherwise run as a formula."""
+    return f"'{cell}" if cell.startswith(_FORMULA_STARTS) else cell
+
+
+def from_text(cell: str) -> str:
+    """Undo ``as_text``, and trim."""
+    cell = cell.strip()
+    return cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell
 
 
 def write_json(value: object, path: Path) -> None:

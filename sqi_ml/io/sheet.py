@@ -4,13 +4,16 @@ import codecs
 import csv
 import io
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from sqi_ml.errors import InputError
+from sqi_ml.io.output import from_text
 
+_HEADER_LINES = 20
 _FLAGS = {"1": True, "1.0": True, "true": True, "0": False, "0.0": False, "false": False}
 
 
@@ -20,16 +23,17 @@ class Sheet:
     Attributes:
         rows: Trimmed text under lower-case column names, indexed by line number.
         separator: The character between cells.
+        header: The header's cells, in lower case, and ``header_line`` its line number.
     """
 
     def __init__(self, path: Path, columns: Sequence[str], *, optional: bool = False) -> None:
         self.path = path
-        if optional and not path.exists():
-            self.separator = ","
-            self.rows = pd.DataFrame(columns=list(columns), dtype="str")
+        self.separator, self.header, self.header_line = ",", list(columns), 1
+        self.rows = pd.DataFrame(columns=self.header, dtype="str")
+        if optional and (not path.exists() or path.stat().st_size == 0):
             return
         try:
-            self.separator, self.rows = _parse(decode(path.read_bytes()), columns, path)
+            self._parse(decode(path.read_bytes()), columns)
         except OSError as error:
             raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
         except csv.Error as error:
@@ -40,8 +44,7 @@ class Sheet:
     def refuse(self, wrong: "pd.Series[bool]", column: str, problem: str) -> None:
         """Raise for the first row where ``wrong`` holds."""
         if wrong.any():
-            line = wrong.idxmax()
-            value = self.rows[column][line][:200]
+            line, value = wrong.idxmax(), self.rows[column][wrong].iloc[0][:200]
             raise InputError(f"{self.path}, row {line}: {column} {value!r} {problem}.")
 
     def numbers(self, column: str, *, required: bool = True) -> "pd.Series[float]":
@@ -58,6 +61,19 @@ class Sheet:
         self.refuse(values.isna(), column, "is neither 1 nor 0. Correct it")
         return values.astype(bool)
 
+    def _parse(self, text: str, columns: Sequence[str]) -> None:
+        for separator in ",;\t|":
+            reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator)
+            for cells in islice(reader, _HEADER_LINES):
+                header = [cell.strip().lower() for cell in cells]
+                if set(columns) <= set(header):
+                    self.separator, self.header = separator, header
+                    self.header_line = reader.line_num
+                    lines = ((reader.line_num, list(map(from_text, row))) for row in reader)
+                    self.rows = _frame(header, dict(lines), self.path)
+                    return
+        raise InputError(f"{self.path} needs a header row with the columns {','.join(columns)}.")
+
 
 def decode(data: bytes) -> str:
     """Text from UTF-8 or UTF-16, or else from Windows' Western code page."""
@@ -67,19 +83,6 @@ def decode(data: bytes) -> str:
         return data.decode("utf-8-sig")
     except UnicodeDecodeError:
         return data.decode("cp1252", errors="replace")
-
-
-def _parse(text: str, columns: Sequence[str], path: Path) -> tuple[str, pd.DataFrame]:
-    for separator in ",;\t|":
-        reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator)
-        for cells in reader:
-            header = [cell.strip().lower() for cell in cells]
-            if set(columns) <= set(header):
-                lines = {reader.line_num: [cell.strip() for cell in row] for row in reader}
-                return separator, _frame(header, lines, path)
-            if reader.line_num > 20:
-                break
-    raise InputError(f"{path} needs a header row with the columns {','.join(columns)}.")
 
 
 def _frame(header: list[str], lines: dict[int, list[str]], path: Path) -> pd.DataFrame:

@@ -20,7 +20,7 @@ def open_text(path: Path) -> Source:
         table = pd.read_csv(path, skip_blank_lines=False, dtype=np.float64)
     except ValueError as error:
         raise InputError(f"expected a header and rows of numbers ({error}).") from None
-    clock = next((name for name in table if str(name).lower().startswith("time")), None)
+    clock = next((str(name) for name in table if str(name).lower().startswith("time")), None)
     if clock is None:
         return Source([Channel(str(name), None, table[name].to_numpy) for name in table])
     table = table.dropna(subset=clock)

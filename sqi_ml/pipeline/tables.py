@@ -26,7 +26,7 @@ def windows(
             **_fractions(pulses, from_s, to_s, has_high=has_high),
             "hr_bpm": intervals.hr_bpm(from_s, to_s).round(2),
             "activity_index": index_g.round(4),
-            "activity_range": pd.array(activity_range(index_g), dtype="Int8"),
+            "activity_range": activity_range(index_g),
         }
     )
 

@@ -1,0 +1,46 @@
+PYTHON ?= python3
+
+DEV := .venv/bin
+SHIPPED := models/sqi_ml_models/default
+
+.PHONY: demo test lint install-check model lock real-data
+
+demo: .venv-demo/installed  ## Assess a simulated recording into out/demo
+	.venv-demo/bin/sqi-ml demo --out out/demo
+
+test: .venv/installed  ## Run the tests
+	$(DEV)/pytest -n auto
+
+lint: .venv/installed  ## Check style, types and layers
+	$(DEV)/ruff check
+	$(DEV)/ruff format --check
+	$(DEV)/mypy
+	$(DEV)/lint-imports
+
+install-check: .venv/installed real-data  ## Install the wheel elsewhere and assess a real export
+	$(DEV)/python .ci/check_wheel.py
+
+model: .venv/installed real-data  ## Retrain the shipped model
+	$(DEV)/sqi-ml train $(addprefix $(SQI_ML_DATA)/,troika bidmc capnobase) \
+		--settings models/default.toml --out build/model
+	rm -f $(SHIPPED)/*
+	cp build/model/*.onnx build/model/manifest.json build/model/MODEL_CARD.md $(SHIPPED)
+
+lock:  ## Pin the newest versions that work together (needs uv)
+	uv pip compile pyproject.toml -q --universal --no-header --no-annotate --python-version 3.11 \
+		--extra dev -o requirements/dev.txt
+	uv pip compile pyproject.toml -q --universal --no-header --no-annotate --python-version 3.11 \
+		--extra serve --generate-hashes -c requirements/dev.txt -o requirements/serve.txt
+
+real-data:
+	@test -d "$(SQI_ML_DATA)" || { echo "Set SQI_ML_DATA to the public corpora: see data/README.md."; exit 2; }
+
+.venv-demo/installed: pyproject.toml requirements/dev.txt
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install -q -c requirements/dev.txt -e .
+	touch $@
+
+.venv/installed: pyproject.toml requirements/dev.txt
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install -q -c requirements/dev.txt -e ".[dev]"
+	touch $@

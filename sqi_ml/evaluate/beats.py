@@ -1,0 +1,86 @@
+"""Beats and intervals against reference R peaks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sqi_ml._arrays import Bools, Floats, Ints
+from sqi_ml.dsp.segments import Segments
+from sqi_ml.dsp.spans import nearest
+from sqi_ml.evaluate.metrics import share
+
+BEAT_TOLERANCE_S = 0.15
+INTERVAL_TOLERANCE_S = 0.05
+
+_LAGS_S = (-0.5, 2.5)
+_LAG_STEP_S = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    """Detected beats paired one to one with reference beats, after one constant lag.
+
+    Attributes:
+        certain: For each reference beat, whether the reference is sure of it.
+        partner: For each detected beat, the index of its reference beat, or -1.
+    """
+
+    beat_s: Floats
+    reference_s: Floats
+    certain: Bools
+    lag_s: float
+    partner: Ints
+
+    @classmethod
+    def of(cls, beat_s: Floats, r_peaks: pd.DataFrame) -> "Match":
+        """Pair beats with a non-empty table of R peaks."""
+        reference_s = r_peaks["time_s"].to_numpy()
+        lag_s = _best_lag(beat_s, reference_s)
+        closest = nearest(reference_s, beat_s - lag_s)
+        miss_s = np.abs(beat_s - lag_s - reference_s[closest])
+        by_miss = np.argsort(miss_s, kind="stable")
+        winners = by_miss[np.unique(closest[by_miss], return_index=True)[1]]
+        winners = winners[miss_s[winners] <= BEAT_TOLERANCE_S]
+        partner = np.full(len(beat_s), -1)
+        partner[winners] = closest[winners]
+        return cls(beat_s, reference_s, r_peaks["certain"].to_numpy(bool), lag_s, partner)
+
+    @property
+    def f1(self) -> float:
+        """The F1 of the beats."""
+        return share(2 * int(np.sum(self.partner >= 0)), len(self.beat_s) + len(self.reference_s))
+
+    @property
+    def n_reference_intervals(self) -> int:
+        """How many RR intervals have both ends certain."""
+        return int(np.sum(self.certain[1:] & self.certain[:-1]))
+
+    @property
+    def rr_s(self) -> Floats:
+        """For each detected beat, the RR interval that ends at its partner; NaN without one."""
+        rr_s = np.diff(self.reference_s, prepend=np.nan)
+        return np.where(self.partner >= 0, rr_s[self.partner], np.nan)
+
+    @property
+    def judged(self) -> Bools:
+        """For each detected beat, whether the interval ending there touches no uncertain beat."""
+        doubtful_s = self.reference_s[~self.certain] + self.lag_s
+        from_s = np.r_[self.beat_s[:1], self.beat_s[:-1]] - BEAT_TOLERANCE_S
+        to_s = self.beat_s + BEAT_TOLERANCE_S
+        clear = np.searchsorted(doubtful_s, from_s) == np.searchsorted(doubtful_s, to_s)
+        return np.asarray(clear & ((self.partner < 1) | self.certain[self.partner - 1]))
+
+    def right(self, interval_s: Floats) -> Bools:
+        """Whether each interval's beat is found, and it is within 50 ms of that RR interval."""
+        return np.asarray(np.abs(interval_s - self.rr_s) <= INTERVAL_TOLERANCE_S)
+
+
+def _best_lag(beat_s: Floats, reference_s: Floats) -> float:
+    """The lag that pairs the most beats most closely, which also tells one beat from the next."""
+    low, high = (np.searchsorted(reference_s, beat_s - lag) for lag in reversed(_LAGS_S))
+    pairs = Segments(low, high)
+    lags_s = pairs.spread(beat_s) - reference_s[pairs.index]
+    counts, edges = np.histogram(lags_s, np.arange(*_LAGS_S, _LAG_STEP_S))
+    closeness = np.bartlett(2 * round(BEAT_TOLERANCE_S / _LAG_STEP_S) + 1)
+    return float(edges[np.argmax(np.convolve(counts, closeness, "same"))] + _LAG_STEP_S / 2)

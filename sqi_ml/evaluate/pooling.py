@@ -1,0 +1,87 @@
+"""From the evidence of many records to the scores of docs/accuracy.md."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sqi_ml.evaluate.metrics import Confusion, auc, breakdown, share
+from sqi_ml.evaluate.record import Evidence
+
+Scores = dict[str, Any]
+
+
+def pool(evidence: Sequence[Evidence], *, has_high: bool, in_detail: bool = True) -> Scores:
+    """Every score for which these records have labels or references."""
+    kinds = dict.fromkeys(kind for one in evidence for kind in one.tables)
+    tables = {k: pd.concat(one.tables[k] for one in evidence if k in one.tables) for k in kinds}
+    scores: Scores = {}
+    for kind, table in tables.items():
+        if kind in _POOLERS and len(table):
+            scores |= _POOLERS[kind](table)
+    for task in ("basic", "high") if has_high else ("basic",):
+        if "segments" in tables and tables["segments"][task].eq(1).any():
+            scores |= _segments(tables["segments"].dropna(subset=task), task)
+            if in_detail:
+                scores[f"pulses_{task}"] = _pulses(tables["pulses"].dropna(subset=task), task)
+    return scores
+
+
+def _time(table: pd.DataFrame) -> Scores:
+    usable = np.average(table["basic_fraction"], weights=table["duration_s"])
+    return {"records": len(table), "usable_share": float(usable)}
+
+
+def _artifacts(table: pd.DataFrame) -> Scores:
+    """Second by second. An artifact is all time outside a basic-quality pulse."""
+    is_artifact, seconds = table["basic"] == 0, table["seconds"]
+    flagged, passed = seconds * (1 - table["basic_quality"]), seconds * table["basic_quality"]
+    counted = Confusion(
+        tp=flagged[is_artifact].sum(),
+        fp=flagged[~is_artifact].sum(),
+        fn=passed[is_artifact].sum(),
+        tn=passed[~is_artifact].sum(),
+    ).scores()
+    return {"artifact_dice": counted["f1"], "artifact_mcc": counted["mcc"]}
+
+
+def _beats(table: pd.DataFrame) -> Scores:
+    right = table["right"].sum()
+    return {
+        "beat_f1": float(table["f1"].median()),
+        "interval_precision": share(right, table["reported"].sum()),
+        "interval_yield": share(right, table["reference"].sum()),
+    }
+
+
+def _errors(name: str, unit: str, average: str) -> Callable[[pd.DataFrame], Scores]:
+    def scores(table: pd.DataFrame) -> Scores:
+        error = (table["said"] - table["truth"]).abs()
+        return {
+            f"{name}_error_{unit}": float(getattr(error.dropna(), average)()),
+            f"{name}_reported": float(error.notna().mean()),
+        }
+
+    return scores
+
+
+def _segments(table: pd.DataFrame, task: str) -> Scores:
+    truth, said = table[task].to_numpy() == 1, table[f"{task}_quality"].to_numpy() > 0.5
+    return {
+        f"segment_{task}_auc": auc(truth, table[f"p_{task}"].to_numpy()),
+        f"segment_{task}_mcc": Confusion.of(truth, said).scores()["mcc"],
+    }
+
+
+def _pulses(table: pd.DataFrame, task: str) -> Scores:
+    said = table[f"{task}_quality"].to_numpy(bool)
+    return breakdown(table.assign(truth=table[task] == 1, score=table[f"p_{task}"], said=said))
+
+
+_POOLERS: dict[str, Callable[[pd.DataFrame], Scores]] = {
+    "time": _time,
+    "stretches": _artifacts,
+    "beats": _beats,
+    "heart_rate": _errors("hr", "bpm", "mean"),
+}

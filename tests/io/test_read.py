@@ -1,0 +1,49 @@
+import shutil
+
+import edfio
+import numpy as np
+import pytest
+
+from sqi_ml import read
+from sqi_ml.simulate import Simulation
+
+
+@pytest.fixture(scope="module")
+def recording():
+    return Simulation(20, ecg_fs=256).run().recording
+
+
+@pytest.mark.parametrize("zipped", [False, True])
+def test_e4_export(tmp_path, recording, zipped):
+    folder = tmp_path / "export"
+    folder.mkdir()
+    counts = np.round(64 * recording.acc.samples)
+    np.savetxt(folder / "BVP.csv", np.r_[1.6e9, 64, recording.ppg.samples], "%.6f")
+    np.savetxt(folder / "ACC.csv", np.r_[[[1.6e9 + 1] * 3, [32] * 3], counts], "%.1f", ",")
+    found = read(shutil.make_archive(folder, "zip", folder) if zipped else folder)
+    assert (found.ppg.fs, found.acc.fs, found.acc.start_s) == (64, 32, 1)
+    assert found.start_time.timestamp() == 1.6e9
+    np.testing.assert_allclose(found.ppg.samples, recording.ppg.samples, atol=1e-6)
+    np.testing.assert_array_equal(found.acc.samples, counts / 64)
+
+
+def test_edf_signals_keep_their_own_rates(tmp_path, recording):
+    signals = [
+        edfio.EdfSignal(recording.ecg.samples, 256, label="ECG II"),
+        edfio.EdfSignal(recording.ppg.samples, 64, label="Pleth"),
+    ]
+    edfio.Edf(signals).write(tmp_path / "a.edf")
+    found = read(tmp_path / "a.edf")
+    assert (found.ppg.fs, found.ecg.fs, found.acc) == (64, 256, None)
+    np.testing.assert_allclose(found.ppg.samples, recording.ppg.samples, atol=1e-3)
+    assert read(tmp_path / "a.edf", ecg="none").ecg is None
+
+
+def test_a_jump_in_the_time_column_stays_a_gap(tmp_path, recording):
+    rows = np.column_stack([np.arange(1280) / 64, recording.ppg.samples])
+    kept = np.delete(rows, slice(320, 640), axis=0)
+    np.savetxt(tmp_path / "a.csv", kept, delimiter=",", header="time_s,ppg", comments="")
+    ppg = read(tmp_path / "a.csv").ppg
+    assert (ppg.fs, len(ppg.samples)) == (64, 1280)
+    assert np.isnan(ppg.samples[320:640]).all()
+    np.testing.assert_allclose(ppg.samples[640:], recording.ppg.samples[640:])

@@ -1,0 +1,79 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sqi_ml import assess
+from sqi_ml.simulate import Simulation
+from tests.support import cli, serving, write_csv
+
+
+def test_demo_says_that_it_is_simulated(tmp_path):
+    done = cli("demo", "--out", tmp_path)
+    assert done.code == 0
+    assert "simulated" in done.out
+    assert {"pulses.csv", "windows.csv", "report.html"} <= {p.name for p in tmp_path.iterdir()}
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["format_version"] == 1
+    assert summary["hr_bpm"] == pytest.approx(70, abs=1)
+
+
+def test_python_the_command_line_and_http_agree(tmp_path):
+    import httpx
+
+    simulation = Simulation(acc_fs=64, motion_s=((30, 50),), dropouts_s=((70, 75),))
+    recording = simulation.run().recording
+    expected = assess(recording).pulses
+    cli("assess", write_csv(tmp_path / "in.csv", recording), "--out", tmp_path)
+    body = {
+        "ppg": {"fs": 64, "samples": [None if np.isnan(x) else x for x in recording.ppg.samples]},
+        "acc": {"fs": 64, "samples": recording.acc.samples.tolist()},
+    }
+    with serving(["sqi_ml", "serve"], "/health/ready") as (_, url):
+        answer = httpx.post(f"{url}/v1/assess", json=body, timeout=60).json()
+        assert answer["model"]["id"] == httpx.get(f"{url}/v1/model").json()["id"]
+    for pulses in (pd.read_csv(tmp_path / "pulses.csv"), pd.DataFrame(answer["pulses"])):
+        assert list(pulses) == list(expected)
+        assert pulses.quality.tolist() == expected.quality.tolist()
+        np.testing.assert_allclose(pulses.ibi_ms, expected.ibi_ms, atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [(None, "No such file"), ("", "empty"), ("ppg\n1\n2\n3\n", "--fs")],
+)
+def test_input_to_correct_exits_with_2_and_writes_nothing(tmp_path, content, message):
+    if content is not None:
+        (tmp_path / "in.csv").write_text(content)
+    done = cli("assess", tmp_path / "in.csv", "--out", tmp_path / "out")
+    assert done.code == 2
+    assert message in done.err
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_flat_signal_is_a_result_with_a_warning(tmp_path):
+    (tmp_path / "flat.csv").write_text("ppg\n" + "5\n" * 2000)
+    done = cli("assess", tmp_path / "flat.csv", "--fs", 64, "--out", tmp_path / "out")
+    assert done.code == 0
+    assert "the PPG is flat" in done.err
+    pulses = pd.read_csv(tmp_path / "out/pulses.csv")
+    assert pulses.empty
+    assert "p_basic" in pulses
+
+
+def test_an_input_is_never_replaced(tmp_path):
+    path = write_csv(tmp_path / "pulses.csv", Simulation(20, acc_fs=None).run().recording)
+    before = path.read_bytes()
+    done = cli("assess", path, "--out", tmp_path)
+    assert (done.code, path.read_bytes()) == (2, before)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_an_earlier_report_does_not_outlive_a_new_result(tmp_path):
+    path = write_csv(tmp_path / "in.csv", Simulation(20, acc_fs=None).run().recording)
+    cli("assess", path, "--out", tmp_path / "out")
+    assert (tmp_path / "out/report.html").exists()
+    cli("assess", path, "--out", tmp_path / "out", "--no-report")
+    assert not (tmp_path / "out/report.html").exists()
+    assert ",true," in (tmp_path / "out/pulses.csv").read_text()
