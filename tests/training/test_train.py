@@ -1,0 +1,157 @@
+import json
+import shutil
+
+import pytest
+from mlflow import MlflowClient
+
+from sqi_ml import ModelError, Recording, assess, load_model
+from sqi_ml_training.families import FAMILIES
+from tests.support import between, cli, serving
+from tests.training.corpora import make_corpus
+
+
+def train(corpus, out, uri, *options, settings="folds = 2"):
+    toml = out.with_suffix(".toml")
+    toml.write_text(settings)
+    arguments = ("--settings", toml, "--trials", 2, "--tracking-uri", uri, *options)
+    done = cli("train", corpus, "--out", out, *arguments)
+    assert done.code == 0, done.err
+    return done
+
+
+def graphs(folder):
+    return {path.name: path.read_bytes() for path in folder.glob("*.onnx")}
+
+
+def test_the_whole_study(corpus, tmp_path, in_store, simulated, page):
+    out, name = tmp_path / "model", "whole"
+    settings = 'folds = 2\n[credits]\nlab = "Our <b>lab</b> | CC0"'
+    train(corpus, out, in_store, "--family", "all", "--name", name, settings=settings)
+
+    for family in FAMILIES:
+        pulses = assess(Recording(simulated.recording.ppg), out / "candidates" / family).pulses
+        assert between(pulses, 2, 36).p_basic.mean() > between(pulses, 42, 58).p_basic.mean() + 0.3
+
+    scores, manifest = json.loads((out / "scores.json").read_text()), load_model(out).manifest
+    basic = [entry for entry in scores["compared"] if entry["task"] == "basic"]
+    assert len(basic) == len(FAMILIES) + 2
+    assert scores["model"][0]["cv_auc"] == max(entry["cv_auc"] for entry in basic[:-2])
+    assert list(scores["model"][0]["by_subject"]) == manifest["training"]["test_subjects"]
+    assert scores["model"][0]["pooled"]["auc"] > 0.9
+    assert r"Our \<b\>lab\</b\> \| CC0" in (out / "MODEL_CARD.md").read_text()
+
+    client = MlflowClient(in_store, in_store)
+    run = client.get_run(manifest["mlflow_run"])
+    children = client.search_runs(
+        [run.info.experiment_id], f"tags.mlflow.parentRunId = '{run.info.run_id}'"
+    )
+    assert len(children) == len(FAMILIES) * 3 * 2
+    assert manifest["training"]["corpora"][0]["sha256"] in run.data.params["corpus_0"]
+    pulled = tmp_path / "pulled"
+    cli("pull", f"models:/{name}@champion", "--out", pulled, "--tracking-uri", in_store)
+    assert graphs(pulled) == graphs(out)
+
+    page.goto((out / "report.html").as_uri())
+    assert page.locator("tr.best").count() >= 3
+    assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
+
+
+def test_a_seed_gives_the_same_model(corpus, tmp_path, in_store):
+    for name, seed in (("a", 1), ("b", 1), ("c", 2)):
+        train(corpus, tmp_path / name, in_store, "--seed", seed)
+    assert graphs(tmp_path / "a") == graphs(tmp_path / "b") != graphs(tmp_path / "c")
+
+
+def test_test_subjects_shape_nothing(corpus, tmp_path, in_store):
+    train(corpus, tmp_path / "a", in_store, "--family", "svm")
+    held = load_model(tmp_path / "a").manifest["training"]["test_subjects"]
+    changed = shutil.copytree(corpus, tmp_path / "lab")
+    for path in (changed / f"r{subject[1:]}.csv" for subject in held):
+        header, *rows = path.read_text().splitlines()
+        cells = (row.split(",", 2) for row in rows)
+        path.write_text(
+            "\n".join([header, *(f"{t},{9 * float(x)},{rest}" for t, x, rest in cells)])
+        )
+    for name, folder in (("b", corpus), ("c", changed)):
+        train(folder, tmp_path / name, in_store, "--family", "svm", "--feature-set", "paper")
+    assert graphs(tmp_path / "b") == graphs(tmp_path / "c")
+
+
+def test_usable_labels_give_a_basic_model_that_refuses_a_missing_accelerometer(
+    tmp_path, in_store, simulated
+):
+    corpus = make_corpus(tmp_path / "lab", 4, graded=False)
+    done = train(corpus, tmp_path / "m", in_store, "--feature-set", "paper", settings="")
+    assert "no 'excellent' labels" in done.out
+    assert assess(simulated.recording, tmp_path / "m").pulses.p_high.isna().all()
+    with pytest.raises(ModelError, match="needs an accelerometer"):
+        assess(Recording(simulated.recording.ppg), tmp_path / "m")
+
+
+def test_a_model_copes_without_a_signal_that_some_records_lacked(
+    corpus, tmp_path, in_store, simulated
+):
+    finger = make_corpus(tmp_path / "finger", acc=False)
+    train(corpus, tmp_path / "m", in_store, finger, "--feature-set", "selected")
+    assert len(load_model(tmp_path / "m").features) < 19
+    pulses = assess(Recording(simulated.recording.ppg), tmp_path / "m").pulses
+    assert between(pulses, 2, 36).basic_quality.mean() > 0.8
+
+
+def test_tracking_on_a_real_server(corpus, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
+    command = ["mlflow", "server", "--host", "127.0.0.1", "--workers", 1]
+    with serving([*command, "--backend-store-uri", "sqlite:///server.db"], "/health") as (_, url):
+        train(corpus, tmp_path / "m", url)
+        assert cli("pull", "models:/sqi-ml/1", "--out", "p", "--tracking-uri", url).code == 0
+        missing = cli("pull", "models:/sqi-ml@nobody", "--out", "q", "--tracking-uri", url)
+    assert graphs(tmp_path / "p") == graphs(tmp_path / "m") != {}
+    assert missing.code == 2
+    assert "nobody" in missing.err
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "message"),
+    [
+        ("labels.csv", "r1,31,59,bad", "r1,31,59,awful", "labels.csv, row 6: label 'awful'"),
+        ("labels.csv", "r1,31,59", "r1,31,x", "labels.csv, row 6: end_s 'x' is not a number"),
+        ("labels.csv", "r1,31,59", "r1,59,31", "row 6: end_s '31' is before"),
+        ("labels.csv", "r1,31", "r99,31", "row 6: record 'r99' is not in records.csv"),
+        ("labels.csv", "bad", "fair", "one class"),
+        ("records.csv", "r2.csv", "gone.csv", "records.csv, row 4: file 'gone.csv' does not"),
+        ("records.csv", "r2,s2", "r1,s2", "row 4: record 'r1' is listed twice"),
+        ("records.csv", "r2,s2", "r2,", "row 4: subject '' is empty"),
+    ],
+)
+def test_a_faulty_corpus_is_refused_before_any_work(corpus, tmp_path, file, old, new, message):
+    folder = shutil.copytree(corpus, tmp_path / "lab")
+    (folder / file).write_text((folder / file).read_text().replace(old, new))
+    done = cli("train", folder, "--out", tmp_path / "m")
+    assert done.code == 2
+    assert message in done.err
+    assert not (tmp_path / "m").exists()
+
+
+def test_too_few_subjects_are_refused(tmp_path):
+    done = cli("train", make_corpus(tmp_path / "lab", 2), "--out", tmp_path / "m")
+    assert done.code == 2
+    assert "records.csv: only 2 subject" in done.err
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("trails = 3", "'trails' is not a setting"),
+        ("trials = 'many'", "trials must be like 30"),
+        ("trials = 0", "trials must be from 1"),
+        ("family = 'forest'", "'forest' is not a family"),
+        ("feature_set = ['SigSim', 'Skew']", "'Skew' is neither"),
+        ("trials = ", "not valid TOML"),
+    ],
+)
+def test_wrong_settings_are_named(corpus, tmp_path, text, message):
+    (tmp_path / "s.toml").write_text(text)
+    done = cli("train", corpus, "--settings", tmp_path / "s.toml", "--out", tmp_path / "m")
+    assert done.code == 2
+    assert message in done.err

@@ -1,0 +1,1 @@
+"""The labelling page of Moscato 2022 (section 2.5)."""

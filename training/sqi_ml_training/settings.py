@@ -1,0 +1,99 @@
+"""What a training run is told, on the command line or in a TOML file."""
+
+import re
+import tomllib
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from sqi_ml.errors import InputError
+from sqi_ml.features import FEATURE_SETS, FEATURES
+from sqi_ml.io.sheet import decode
+from sqi_ml_training.families import FAMILIES
+
+_RANGES = {
+    "trials": (1, 10_000),
+    "folds": (2, 100),
+    "seed": (0, 2**31 - 1),
+    "test_share": (0.05, 0.8),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """docs/training.md describes each. The protocol's defaults are those of Moscato 2022."""
+
+    name: str = "sqi-ml"
+    family: str = "lightgbm"
+    feature_set: str = "default"
+    select: bool = False
+    trials: int = 30
+    folds: int = 10
+    test_share: float = 0.3
+    seed: int = 0
+    refit: bool = False
+    tracking_uri: str = ""
+    credits: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in _RANGES.items():
+            if not low <= getattr(self, name) <= high:
+                raise InputError(f"{name} must be from {low} to {high}, not {getattr(self, name)}.")
+        if not re.fullmatch(r"\w[\w.-]{0,99}", self.name):
+            raise InputError(f"The name {self.name!r} may hold only letters, digits, . _ and -.")
+        for family in self.families:
+            if family not in FAMILIES:
+                raise InputError(f"{family!r} is not a family. Use {', '.join(FAMILIES)} or all.")
+        for name in self.features:
+            if name not in FEATURES:
+                raise InputError(
+                    f"{name!r} is neither a feature nor a set. Use {', '.join(FEATURE_SETS)}, "
+                    "selected, or column names from `sqi-ml assess --features` joined by commas."
+                )
+
+    @property
+    def families(self) -> list[str]:
+        """The families to compare."""
+        return list(FAMILIES) if self.family == "all" else _split(self.family)
+
+    @property
+    def selects(self) -> bool:
+        """Whether each task keeps only the features that NCA selects."""
+        return self.select or self.feature_set == "selected"
+
+    @property
+    def features(self) -> list[str]:
+        """The features to train on, or to select from."""
+        parts = _split("paper" if self.feature_set == "selected" else self.feature_set)
+        return list(dict.fromkeys(n for part in parts for n in FEATURE_SETS.get(part, (part,))))
+
+
+def read_settings(path: Path | None, **flags: Any) -> Settings:
+    """Settings from a file, if any. Flags that are not None win over it."""
+    values = _read_toml(path) if path else {}
+    return Settings(**values | {name: flag for name, flag in flags.items() if flag is not None})
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        written = tomllib.loads(decode(path.read_bytes()))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    defaults = {item.name: getattr(Settings(), item.name) for item in fields(Settings)}
+    values = {name.replace("-", "_"): value for name, value in written.items()}
+    for name, value in values.items():
+        if name not in defaults:
+            raise InputError(f"{path}: {name!r} is not a setting. Use {', '.join(defaults)}.")
+        if isinstance(value, list) and name in ("family", "feature_set"):
+            values[name] = ",".join(map(str, value))
+        elif type(value) is int and isinstance(defaults[name], float):
+            values[name] = float(value)
+        elif type(value) is not type(defaults[name]):
+            raise InputError(f"{path}: {name} must be like {defaults[name]!r}, not {value!r}.")
+    return values
+
+
+def _split(text: str) -> list[str]:
+    return list(dict.fromkeys(part.strip() for part in text.split(",")))
