@@ -1,16 +1,24 @@
-"""Placing a maximum between samples."""
+"""Placing a maximum between samples: the three ways of Reali et al. 2022 (Sensors 22:1428)."""
 
 from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.interpolate import CubicSpline
 
 from sqi_ml._arrays import Floats, Ints
-from sqi_ml.dsp.filters import ratio
+from sqi_ml.detect.waveform import FS
+from sqi_ml.dsp.filters import lowpass, ratio
 from sqi_ml.dsp.segments import windows
 
 Refinement: TypeAlias = Callable[[Floats, Ints], Floats]
-"""Turns the indices of a signal's maxima into fractional indices, at most a sample away."""
+"""Turns the indices of a signal's maxima into fractional indices nearby."""
+
+REGRESSION_LOWPASS_HZ = 5.0
+_LINE_S = 0.07
+_FLANK_S = 0.16
+_SPLINE_REACH = 4
 
 
 def parabola(x: Floats, at: Ints) -> Floats:
@@ -18,3 +26,43 @@ def parabola(x: Floats, at: Ints) -> Floats:
     left, top, right = windows(x, at - 1, 3).T
     bend = np.maximum(2 * top - left - right, 0)
     return np.clip(ratio(right - left, 2 * bend, otherwise=0), -0.5, 0.5) + at
+
+
+def spline(x: Floats, at: Ints) -> Floats:
+    """The top of the cubic spline through each maximum and four samples on either side."""
+    knots = np.arange(-_SPLINE_REACH, _SPLINE_REACH + 1)
+    weights = CubicSpline(knots, np.eye(len(knots))).c[:3, _SPLINE_REACH]
+    rows = windows(x, at - _SPLINE_REACH, len(knots))
+    side = np.where(rows @ weights[2] < 0, -1, 1)
+    cubic, square, linear = weights @ np.where(side[:, None] < 0, rows[:, ::-1], rows).T
+    root = np.sqrt(np.maximum(square**2 - 3 * cubic * linear, 0))
+    return np.asarray(side * np.clip(ratio(linear, root - square, otherwise=0), 0, 1) + at)
+
+
+def regression(x: Floats, at: Ints, fs: float = FS) -> Floats:
+    """Where straight lines through the steepest 70 ms of each maximum's two flanks cross.
+
+    ``x`` is low-passed at 5 Hz first, so its rate ``fs`` must be above 10 Hz. A lopsided maximum
+    moves the crossing, which may lie as far as 70 ms away.
+    """
+    size, reach = (max(2, round(span_s * fs)) for span_s in (_LINE_S, _FLANK_S))
+    rows = windows(lowpass(x, fs, REGRESSION_LOWPASS_HZ), at - reach, 2 * reach + 1)
+    left_fall, left_top = _steepest_line(rows[:, reach::-1], size)
+    right_fall, right_top = _steepest_line(rows[:, reach:], size)
+    shift = ratio(right_top - left_top, np.maximum(left_fall + right_fall, 0), otherwise=0)
+    return np.clip(shift, -_LINE_S * fs, _LINE_S * fs) + at
+
+
+def _steepest_line(flanks: Floats, size: int) -> tuple[Floats, Floats]:
+    """The line through the steepest ``size`` samples of each row: its fall, and its start."""
+    fit = np.linalg.pinv(np.vander(np.arange(size), 2))
+    slope, level = np.moveaxis(sliding_window_view(flanks, size, axis=1) @ fit.T, -1, 0)
+    row, first = np.arange(len(flanks)), slope.argmin(axis=1)
+    return -slope[row, first], level[row, first] - slope[row, first] * first
+
+
+REFINEMENTS: dict[str, Refinement] = {
+    "spline": spline,
+    "parabola": parabola,
+    "regression": regression,
+}

@@ -1,0 +1,48 @@
+"""The dicrotic notch and the diastolic peak."""
+
+import numpy as np
+
+from sqi_ml._arrays import Floats, Ints
+from sqi_ml.detect.pulses import Pulses
+from sqi_ml.detect.refine import parabola
+from sqi_ml.detect.waveform import FS, Waveform
+from sqi_ml.dsp.segments import argmax_between, runs
+
+_DELAY_S = (0.15, 0.5)  # after the systolic peak; a sooner maximum is the late systolic wave
+_LATEST_SHARE = 0.75  # of the pulse; a later rise is the ripple before the next foot
+_SHORTEST_RISE_S = 0.04
+_LEAST_HEIGHT = 0.01  # of the diastolic wave, as a share of the pulse's
+
+
+def diastolic_points(wave: Waveform, pulses: Pulses) -> tuple[Floats, Floats]:
+    """Each pulse's notch and diastolic peak, as fractional indices. NaN where it has none.
+
+    They are the two ends of the largest rise on the way down. A shoulder without a maximum gives
+    NaN. Noise makes rises too, so use the points of high-quality pulses only.
+    """
+    pulse, low, high = _rises(wave, pulses)
+    x, peak = wave.filtered, pulses.peak[pulse]
+    # The high-pass alone can turn a run-off into a rise, so the raw PPG must rise too.
+    rise = np.minimum(x[high] - x[low], wave.raw[high] - wave.raw[low])
+    height = np.minimum(rise, x[high] - x[pulses.end[pulse]])
+    clear = (height > _LEAST_HEIGHT * (x[peak] - x[pulses.onset[pulse]])) & (x[high] < x[peak])
+    pulse, low, high = pulse[clear], low[clear], high[clear]
+
+    bounds = np.flatnonzero(np.diff(pulse, prepend=-1, append=len(pulses) + 1))
+    best = argmax_between(rise[clear], bounds[:-1], bounds[1:])
+    notch, diastolic_peak = np.full((2, len(pulses)), np.nan)
+    notch[pulse[best]] = parabola(-x, low[best])
+    diastolic_peak[pulse[best]] = parabola(x, high[best])
+    return notch, diastolic_peak
+
+
+def _rises(wave: Waveform, pulses: Pulses) -> tuple[Ints, Ints, Ints]:
+    """The pulse, minimum and maximum of each rise that is timed like a diastolic wave."""
+    low, high = runs(wave.filtered[1:] > wave.filtered[:-1])
+    pulse = np.searchsorted(pulses.peak, low) - 1
+    kept = (pulse >= 0) & (high - low >= _SHORTEST_RISE_S * FS)
+    pulse, low, high = pulse[kept], low[kept], high[kept]
+    delay_s = (high - pulses.peak[pulse]) / FS
+    latest = pulses.onset + _LATEST_SHARE * (pulses.end - pulses.onset)
+    timely = (delay_s >= _DELAY_S[0]) & (delay_s <= _DELAY_S[1]) & (high < latest[pulse])
+    return pulse[timely], low[timely], high[timely]
