@@ -94,9 +94,10 @@ def paper_timings_s(ppg: Signal, beat_s: Floats) -> dict[str, Floats]:
     refinements["regression"] = partial(regression, fs=ppg.fs)
     if ppg.fs <= 2 * REGRESSION_LOWPASS_HZ:
         del refinements["regression"]
-    places = {"none": at.astype(np.float64)}
-    places |= {name: refine(slope, at) for name, refine in refinements.items()}
-    return {name: np.asarray(first_s + place / ppg.fs) for name, place in places.items()}
+    places: dict[str, Floats] = {"none": at.astype(np.float64)}
+    for name, refine in refinements.items():
+        places[name] = refine(slope, at)
+    return {name: first_s + place / ppg.fs for name, place in places.items()}
 
 
 def study(corpus: Corpus) -> dict[str, dict[int, Tally]]:
