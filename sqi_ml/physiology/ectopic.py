@@ -1,0 +1,63 @@
+"""Beats that break the sinus rhythm: ectopic, missed or misplaced ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sqi_ml._arrays import Bools, Floats
+from sqi_ml.dsp.filters import ratio, running_mean
+
+
+@dataclass(frozen=True)
+class MateoLaguna:
+    """A limit on how fast the heart rate can change (Mateo and Laguna 2003).
+
+    Attributes:
+        sd_factor: The limit, in standard deviations of the rate's slope.
+        cap_per_s2: The most that the limit can be.
+        beats: Ours. The deviation is local, because a day holds both sleep and exercise.
+        passes: Ours. Each pass leaves what the last one found out of the deviation, so that
+            frequent ectopic beats cannot hide one another.
+        least_change_s: Ours. A smaller change of interval is never anomalous: in a very steady
+            rhythm, one tick of the clock would be.
+    """
+
+    sd_factor: float = 4.3
+    cap_per_s2: float = 0.5
+    beats: int = 301
+    passes: int = 3
+    least_change_s: float = 0.02
+
+    def anomalous(self, beat_s: Floats, trusted: Bools | None = None) -> Bools:
+        """The beats at which the rate changes too fast: an ectopic beat, and often those beside it.
+
+        ``trusted`` marks the intervals to use, each at the beat that ends it. By default, all.
+        """
+        before_s = _intervals_s(beat_s, trusted)
+        after_s = np.roll(before_s, -1)
+        at = np.flatnonzero(np.isfinite(before_s + after_s))
+        before_s, after_s = before_s[at], after_s[at]
+        change_s = np.abs(after_s - before_s)
+        slope = 2 * change_s / (before_s * after_s * (before_s + after_s))
+        found = np.zeros(len(at), dtype=bool)
+        for _ in range(self.passes):
+            found |= (slope > self._limit(slope, ~found)) & (change_s > self.least_change_s)
+        anomalous = np.zeros(len(beat_s), dtype=bool)
+        anomalous[at] = found
+        return anomalous
+
+    def normal(self, beat_s: Floats, trusted: Bools | None = None) -> Bools:
+        """Whether the interval ending at each beat is trusted and joins two normal beats."""
+        anomalous = self.anomalous(beat_s, trusted)
+        return np.isfinite(_intervals_s(beat_s, trusted)) & ~anomalous & ~np.roll(anomalous, 1)
+
+    def _limit(self, slope: Floats, kept: Bools) -> Floats:
+        squares, share = running_mean(np.array([slope**2 * kept, kept]), self.beats)
+        sd = np.sqrt(np.abs(ratio(squares, share, np.inf)))
+        return np.minimum(self.sd_factor * sd, self.cap_per_s2)
+
+
+def _intervals_s(beat_s: Floats, trusted: Bools | None) -> Floats:
+    interval_s = np.diff(beat_s, prepend=np.nan)
+    usable = interval_s > 0 if trusted is None else (interval_s > 0) & trusted
+    return np.where(usable, interval_s, np.nan)

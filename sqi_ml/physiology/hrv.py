@@ -1,0 +1,130 @@
+"""Heart rate variability, from trusted, adjacent, normal intervals only."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sqi_ml._arrays import Bools, Columns, Floats
+from sqi_ml.dsp.filters import ratio
+from sqi_ml.physiology.ectopic import MateoLaguna
+from sqi_ml.physiology.rhythm import Petrenas
+from sqi_ml.physiology.spectrum import Autoregressive
+
+WINDOW_S = 300.0
+REASONS = ("too few intervals", "irregular rhythm", "too few intervals for a spectrum")
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a window must hold to have figures.
+
+    Attributes:
+        adjacent_s: Time in normal intervals that follow another, for any figure.
+        spectrum_s: Time in normal intervals for a spectrum: five cycles of the slowest LF wave.
+        spectrum_share: The same as a share of the window, since gaps smear a spectrum.
+        irregular_share: The most of the trusted time that may be in an irregular rhythm.
+    """
+
+    adjacent_s: float = 60.0
+    spectrum_s: float = 125.0
+    spectrum_share: float = 0.8
+    irregular_share: float = 0.5
+
+
+_NEEDS = Needs()
+
+
+@dataclass(frozen=True, eq=False)
+class Tachogram:
+    """A value per beat, about the interval that ends at it and counts in that beat's window.
+
+    Attributes:
+        ibi_ms: The interval, NaN unless it is trusted.
+        nn_ms: The same, NaN unless it is also normal and in a regular rhythm.
+    """
+
+    beat_s: Floats
+    ibi_ms: Floats
+    nn_ms: Floats
+    irregular: Bools
+
+    @classmethod
+    def of(cls, beat_s: Floats, trusted: Bools, rhythm: Petrenas) -> "Tachogram":
+        """From pulses or R peaks, and whether the interval ending at each can be trusted."""
+        ibi_ms = np.where(trusted, 1000 * np.diff(beat_s, prepend=np.nan), np.nan)
+        irregular = rhythm.irregular(ibi_ms / 1000)
+        normal = MateoLaguna().normal(beat_s, trusted) & ~irregular
+        return cls(beat_s, ibi_ms, np.where(normal, ibi_ms, np.nan), irregular)
+
+    @property
+    def irregular_s(self) -> float:
+        """The trusted time that is in an irregular rhythm."""
+        return float(self.ibi_ms[self.irregular].sum() / 1000)
+
+    def windows(self, from_s: Floats, to_s: Floats) -> Columns:
+        """Every figure for each window. ``reason`` indexes ``REASONS``, and is -1 for none."""
+        table = self._time_domain(from_s, to_s)
+        share = table["normal_fraction"]
+        enough = (share >= _NEEDS.spectrum_share) & (share * (to_s - from_s) >= _NEEDS.spectrum_s)
+        enough &= table["reason"] < 0
+        normal = np.isfinite(self.nn_ms)
+        powers = np.full((2, len(from_s)), np.nan)
+        powers[:, enough] = Autoregressive().powers(
+            self.beat_s[normal], self.nn_ms[normal], from_s[enough], to_s[enough]
+        )
+        return _with_spectrum(table, powers, share * enough)
+
+    def overall(self, windows: Columns, from_s: Floats, to_s: Floats) -> Columns:
+        """One row for the whole recording. Its powers are the time averages of its windows'."""
+        table = self._time_domain(from_s[:1], to_s[-1:])
+        seconds = windows["spectrum_fraction"] * (to_s - from_s) * (table["reason"] < 0)
+        total_s = seconds.sum(keepdims=True)
+        energy = np.nan_to_num([windows["lf_ms2"], windows["hf_ms2"]]) @ seconds[:, None]
+        return _with_spectrum(table, ratio(energy, total_s), total_s / (to_s[-1] - from_s[0]))
+
+    def _time_domain(self, from_s: Floats, to_s: Floats) -> Columns:
+        first, stop = np.searchsorted(self.beat_s, [from_s, to_s])
+
+        def total(values: Floats | Bools) -> Floats:
+            before = np.r_[0.0, np.cumsum(np.where(np.isnan(values), 0.0, values))]
+            return np.asarray(before[stop] - before[first])
+
+        def fraction(time_ms: Floats) -> Floats:
+            return np.minimum(time_ms / 1000 / (to_s - from_s), 1.0)
+
+        step_ms = np.diff(self.nn_ms, prepend=np.nan)
+        n, n_steps = total(np.isfinite(self.nn_ms)), total(np.isfinite(step_ms))
+        normal_ms, adjacent_ms = total(self.nn_ms), total(self.nn_ms * np.isfinite(step_ms))
+        irregular_ms = total(self.ibi_ms * self.irregular)
+        mean_ms = ratio(normal_ms, n)
+        figures = {
+            "mean_nn_ms": mean_ms,
+            "sdnn_ms": np.sqrt(np.abs(ratio(total(self.nn_ms**2) - n * mean_ms**2, n - 1))),
+            "rmssd_ms": np.sqrt(ratio(total(step_ms**2), n_steps)),
+            "pnn50_percent": 100 * ratio(total(np.abs(step_ms).round(6) > 50), n_steps),
+        }
+        few = adjacent_ms < 1000 * _NEEDS.adjacent_s
+        irregular = irregular_ms > _NEEDS.irregular_share * total(self.ibi_ms)
+        reason = np.select([irregular, few], [1, 0], -1)
+        return {
+            **{name: np.where(reason < 0, values, np.nan) for name, values in figures.items()},
+            "normal_fraction": fraction(normal_ms),
+            "adjacent_fraction": fraction(adjacent_ms),
+            "irregular_fraction": fraction(irregular_ms),
+            "reason": reason,
+        }
+
+
+def _with_spectrum(table: Columns, powers: Floats, share: Floats) -> Columns:
+    lf, hf = powers
+    rest = dict(table)
+    reason = rest.pop("reason")
+    return rest | {
+        "lf_ms2": lf,
+        "hf_ms2": hf,
+        "lf_hf": ratio(lf, hf),
+        "lf_nu": 100 * ratio(lf, lf + hf),
+        "hf_nu": 100 * ratio(hf, lf + hf),
+        "spectrum_fraction": share,
+        "reason": np.where((reason < 0) & np.isnan(lf), 2, reason),
+    }
