@@ -1,9 +1,10 @@
 PYTHON ?= python3
 
 DEV := .venv/bin
+CORPORA := troika bami1 galaxy bidmc capnobase perform_af
 SHIPPED := models/sqi_ml_models/default
 
-.PHONY: demo test lint install-check model lock real-data
+.PHONY: demo test lint install-check model accuracy lock real-data
 
 demo: .venv-demo/installed  ## Assess a simulated recording into out/demo
 	.venv-demo/bin/sqi-ml demo --out out/demo
@@ -21,10 +22,15 @@ install-check: .venv/installed real-data  ## Install the wheel elsewhere and ass
 	$(DEV)/python .ci/check_wheel.py
 
 model: .venv/installed real-data  ## Retrain the shipped model
-	$(DEV)/sqi-ml train $(addprefix $(SQI_ML_DATA)/,troika bidmc capnobase) \
+	$(DEV)/sqi-ml train $(addprefix $(SQI_ML_DATA)/,$(CORPORA)) data/e4_wrist \
 		--settings models/default.toml --out build/model
 	rm -f $(SHIPPED)/*
 	cp build/model/*.onnx build/model/manifest.json build/model/MODEL_CARD.md $(SHIPPED)
+
+accuracy: .venv/installed real-data  ## Reproduce the accuracy figures of the docs
+	$(DEV)/python benchmarks/accuracy.py
+	$(DEV)/python benchmarks/reali.py
+	$(DEV)/python benchmarks/breathing.py $(addprefix $(SQI_ML_DATA)/,capnobase bidmc)
 
 lock:  ## Pin the newest versions that work together (needs uv)
 	uv pip compile pyproject.toml -q --universal --no-header --no-annotate --python-version 3.11 \

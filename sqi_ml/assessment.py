@@ -8,7 +8,7 @@ import pandas as pd
 from sqi_ml.recording import Recording
 
 FORMAT_VERSION = 1
-TABLES = ("pulses", "windows")
+TABLES = ("pulses", "windows", "hrv")
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,12 +20,14 @@ class Assessment:
     Attributes:
         pulses: A row per detected pulse, in time order.
         windows: A row per window.
+        hrv: A row of heart rate variability per five minutes.
         summary: Figures for the whole recording, with warnings and the settings used.
         recording: What was assessed.
     """
 
     pulses: pd.DataFrame = field(repr=False)
     windows: pd.DataFrame = field(repr=False)
+    hrv: pd.DataFrame = field(repr=False)
     summary: dict[str, Any]
     recording: Recording = field(repr=False)
 

@@ -126,6 +126,8 @@ def probabilities(model: Model, table: Columns) -> Columns:
         score = part.graph(np.stack([table[feature] for feature in part.features]).T)
         if name == "high":
             score = high_given_basic(score, scores["p_basic"], cascade=part.cascade)
+        elif name == "interval":
+            score = score * table["joined"]  # after a gap there is no interval to be right
         scores[f"p_{name}"] = score
     return scores
 

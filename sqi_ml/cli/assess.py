@@ -23,6 +23,13 @@ Step = Annotated[
 Polarity = Annotated[
     Literal["auto", "normal", "inverted"], Option(help="'inverted' if the pulses point down.")
 ]
+Detector = Annotated[
+    str, Option(metavar="NAME", help="tracking, elgendi, envelope, slope, lazaro.")
+]
+Refinement = Annotated[str, Option(metavar="NAME", help="parabola, spline or regression.")]
+Threshold = Annotated[
+    float | None, Option(metavar="P", help="Least p_interval of a reported interval.")
+]
 Report = Annotated[bool, Option(help="Write report.html.")]
 
 
@@ -36,6 +43,9 @@ def assess(
     window: Window = 10.0,
     step: Step = None,
     polarity: Polarity = "auto",
+    detector: Detector = "tracking",
+    refinement: Refinement = "parabola",
+    interval_threshold: Threshold = None,
     features: Annotated[bool, Option("--features", help="Add every feature.")] = False,
     report: Report = True,
 ) -> None:
@@ -50,6 +60,9 @@ def assess(
         window_s=window,
         step_s=step,
         polarity=polarity,
+        detector=detector,
+        refinement=refinement,
+        interval_threshold=interval_threshold,
         features=features,
     )
     save(result, out, report=report, inputs=[file])

@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from sqi_ml.detect.waveform import FS, Waveform, grid_length, prepare
-from sqi_ml.dsp.filters import ratio
+from sqi_ml.detect.waveform import BLOCK, FS, Waveform, grid_length, on_track, prepare
 from sqi_ml.recording import Recording
 
-_WINDOW = round(4 * FS)
 _EXCERPT = round(120 * FS)
-_EXCERPTS = 30
+_EXCERPTS = 20
 
 
 def is_inverted(recording: Recording) -> bool:
@@ -22,9 +20,7 @@ def is_inverted(recording: Recording) -> bool:
 
 
 def _lean(wave: Waveform) -> float:
-    size = min(_WINDOW, len(wave.raw))
-    count = len(wave.raw) // size
-    slope = wave.slope[: count * size].reshape(count, size)
-    whole = wave.known[: count * size].reshape(count, size).all(axis=1)
-    skew = ratio((slope**3).mean(axis=1), (slope**2).mean(axis=1) ** 1.5, otherwise=0)
-    return float(np.clip(skew[whole], -1, 1).sum())
+    """The slope's skew, summed where it tells most: where the rhythm is plain and slow."""
+    frame = wave.track.frame(on_track(BLOCK * np.arange(len(wave.slope_skew))))
+    weight = (wave.track.purity[frame] / np.maximum(wave.track.rate_hz[frame], 1)) ** 3
+    return float(weight @ np.clip(wave.slope_skew, -1.5, 1.5))

@@ -61,7 +61,8 @@ def delineate(wave: Waveform, upstrokes: Ints, refine: Refinement = parabola) ->
     peak = argmax_between(wave.filtered, up + 1, np.minimum(up + _PEAK_REACH, end))
     last = ~followed
     end[last] = argmax_between(depth, peak[last] + 1, end[last] + 1)
-    return Pulses(onset, up, peak, end, refine(wave.slope, up), joined=np.roll(followed, 1))
+    beat = np.clip(refine(wave.slope, up), onset + 0.25, peak - 0.5)
+    return Pulses(onset, up, peak, end, beat, joined=np.roll(followed, 1))
 
 
 def upstrokes_before(wave: Waveform, peaks: Ints) -> Ints:

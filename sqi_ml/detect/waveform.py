@@ -7,9 +7,11 @@ import numpy as np
 from scipy import ndimage
 
 from sqi_ml._arrays import Bools, Floats, Ints
+from sqi_ml.detect.track import FS as TRACK_FS
+from sqi_ml.detect.track import Track
 from sqi_ml.dsp import gaps
-from sqi_ml.dsp.filters import bandpass
-from sqi_ml.dsp.resample import Regrid
+from sqi_ml.dsp.filters import bandpass, running_mean
+from sqi_ml.dsp.resample import Regrid, acceleration, block_means
 from sqi_ml.recording import Recording
 
 FS = 64.0
@@ -22,6 +24,10 @@ STUCK_S = 1.5
 HELD_S = 0.12
 """One value repeated for this long is clipping, or a short dropout."""
 
+BLOCK = 16
+
+_TRACK_STEP = round(FS / TRACK_FS)
+_LEVEL_SAMPLES = 173
 _SLOPE_KERNEL = np.array([-1, -2, -2, 0, 2, 2, 1]) / 18
 _LARGEST = 1e30  # larger values are markers for "missing", and their powers overflow
 
@@ -53,17 +59,49 @@ class Waveform:
         return np.asarray(ndimage.correlate1d(self.filtered, _SLOPE_KERNEL, mode="nearest"))
 
     @cached_property
+    def level_slope(self) -> Floats:
+        """The slope over its RMS in the 2.7 s around, so free of gain. Zero in gaps."""
+        slope = self.slope * self.known
+        level = np.sqrt(np.maximum(running_mean(slope * slope, _LEVEL_SAMPLES), 1e-200))
+        return np.clip(slope / level, -20, 20).astype(np.float32)
+
+    @cached_property
+    def slope_maxima(self) -> Ints:
+        """Where the slope peaks: every upstroke, and much else."""
+        rising = np.diff(self.slope) > 0
+        return np.flatnonzero(rising[:-1] & ~rising[1:] & self.known[1:-1]) + 1
+
+    @cached_property
+    def slope_skew(self) -> Floats:
+        """For each ``BLOCK`` of samples, the slope's skewness over 8 s. High for clean pulses."""
+        cubes = block_means(self.level_slope * self.level_slope * self.level_slope, BLOCK)
+        return running_mean(cubes, 33)
+
+    @cached_property
+    def track(self) -> Track:
+        """The heart's rate and phase."""
+        slope = block_means(self.level_slope, _TRACK_STEP)
+        if self.recording.acc is None:
+            return Track.of(slope, None)
+        first = self.first // _TRACK_STEP
+        acc_g = acceleration(self.recording.acc, 2 * first, 2 * (first + len(slope)), 2 * TRACK_FS)
+        return Track.of(slope, block_means(acc_g, 2))
+
+    @cached_property
     def acc_g(self) -> Floats:
         """Acceleration as 3 x n, NaN where there is none."""
         if self.recording.acc is None:
             return np.full((3, len(self.raw)), np.nan)
-        regrid = Regrid(self.recording.acc, self.first, self.first + len(self.raw), FS)
-        axes = np.where(np.abs(regrid.samples) < _LARGEST, regrid.samples, np.nan).T
-        return np.stack([regrid.linear(axis) for axis in axes])
+        return acceleration(self.recording.acc, self.first, self.first + len(self.raw), FS)
 
     def seconds(self, index: Floats | Ints) -> Floats:
         """Indices into this stretch, as seconds from the recording's start."""
         return (index + self.first) / FS
+
+
+def on_track(index: Floats | Ints) -> Floats:
+    """Indices into a waveform, as positions on its track's grid."""
+    return (index - (_TRACK_STEP - 1) / 2) / _TRACK_STEP
 
 
 def grid_length(recording: Recording) -> int:

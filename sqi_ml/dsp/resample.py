@@ -10,6 +10,7 @@ from sqi_ml.dsp.filters import lowpass
 from sqi_ml.recording import Signal
 
 _ANTI_ALIAS_SHARE = 0.4  # of the new rate
+_LARGEST_G = 1e6
 
 
 class Regrid:
@@ -65,6 +66,22 @@ class Regrid:
     def outside(self) -> Bools:
         """Grid points before the signal starts or after it ends."""
         return (self._at < -1e-6) | (self._at >= len(self.samples))
+
+
+def acceleration(acc: Signal, first: int, stop: int, fs: float) -> Floats:
+    """The three axes as rows, on a grid as in ``Regrid``. NaN where missing or impossible."""
+    regrid = Regrid(acc, first, stop, fs)
+    axes = np.where(np.abs(regrid.samples) < _LARGEST_G, regrid.samples, np.nan).T
+    return np.stack([regrid.linear(axis) for axis in axes])
+
+
+def block_means(x: Floats, size: int) -> Floats:
+    """The mean of each ``size`` values along the last axis. Zeros fill the last block."""
+    total = x[..., ::size].copy()
+    for offset in range(1, size):
+        part = x[..., offset::size]
+        total[..., : part.shape[-1]] += part
+    return total / size
 
 
 def sample_at(x: Floats, positions: Floats) -> Floats:

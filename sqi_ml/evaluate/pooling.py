@@ -84,4 +84,6 @@ _POOLERS: dict[str, Callable[[pd.DataFrame], Scores]] = {
     "stretches": _artifacts,
     "beats": _beats,
     "heart_rate": _errors("hr", "bpm", "mean"),
+    "breathing": _errors("breathing", "bpm", "mean"),
+    "rmssd": _errors("rmssd", "ms", "median"),
 }

@@ -5,18 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sqi_ml._arrays import Floats
+from sqi_ml._arrays import Bools, Floats
 from sqi_ml.assessment import Assessment
+from sqi_ml.dsp.segments import Segments
 from sqi_ml.dsp.spans import covered_s, nearest
 from sqi_ml.evaluate.beats import Match
 from sqi_ml.evaluate.labels import UNLABELLED, basic_target, high_target, majority, votes
 from sqi_ml.io.corpus import Record
+from sqi_ml.physiology import hrv
 from sqi_ml.physiology.intervals import Intervals
+from sqi_ml.physiology.rhythm import FOR_R_PEAKS
 
 WINDOW_S, STEP_S = 8.0, 2.0
 """The windows on which heart rate and breathing are scored."""
 
 _REFERENCE_SHARE = 0.8
+_BREATH_REACH_S = 25.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,9 @@ def gather(record: Record, result: Assessment) -> Evidence:
         tables["segments"] = _spans(record, result, *spans_s)
     if len(record.r_peaks):
         tables["beats"] = _beats(record, result.pulses)
+        tables["rmssd"] = _rmssd(record, result.hrv)
+    if len(record.breaths):
+        tables["breathing"] = _breathing(record, result.windows)
     if len(record.hr) or len(record.r_peaks):
         tables["heart_rate"] = _heart_rate(record, result)
     return Evidence(record, {kind: t.assign(subject=record.subject) for kind, t in tables.items()})
@@ -90,8 +97,39 @@ def _heart_rate(record: Record, result: Assessment) -> pd.DataFrame:
         from_s, to_s, truth = record.hr[["start_s", "end_s", "hr_bpm"]].to_numpy().T
     else:
         from_s, to_s = result.windows[["start_s", "end_s"]].to_numpy().T
-        r_s, certain = record.r_peaks["time_s"].to_numpy(), record.r_peaks["certain"].to_numpy(bool)
-        sound = certain[1:] & certain[:-1] & (np.diff(r_s) > 0) & (np.diff(r_s) < 3)
+        r_s, sound = _reference_intervals(record)
         truth = Intervals(r_s[:-1][sound], r_s[1:][sound]).hr_bpm(from_s, to_s, _REFERENCE_SHARE)
     ours = Intervals.of(result.pulses["beat_s"].to_numpy(), result.pulses["ibi_ms"].to_numpy())
     return pd.DataFrame({"said": ours.hr_bpm(from_s, to_s), "truth": truth}).dropna(subset="truth")
+
+
+def _reference_intervals(record: Record) -> tuple[Floats, Bools]:
+    """The R peaks, and whether each interval between them is certain and possible."""
+    r_s, certain = record.r_peaks["time_s"].to_numpy(), record.r_peaks["certain"].to_numpy(bool)
+    return r_s, certain[1:] & certain[:-1] & (np.diff(r_s) > 0) & (np.diff(r_s) < 3)
+
+
+def _rmssd(record: Record, rows: pd.DataFrame) -> pd.DataFrame:
+    """Each whole five minutes, give or take a second, in which the ECG has an RMSSD."""
+    rows = rows[rows["end_s"] - rows["start_s"] >= hrv.WINDOW_S - 1]
+    r_s, sound = _reference_intervals(record)
+    reference = hrv.Tachogram.of(r_s, np.r_[False, sound], FOR_R_PEAKS)
+    truth = reference.windows(*rows[["start_s", "end_s"]].to_numpy().T)["rmssd_ms"]
+    return pd.DataFrame({"said": rows["rmssd_ms"], "truth": truth}).dropna(subset="truth")
+
+
+def _breathing(record: Record, windows: pd.DataFrame) -> pd.DataFrame:
+    truth = marked_breathing_bpm(record, *windows[["start_s", "end_s"]].to_numpy().T)
+    table = pd.DataFrame({"said": windows["breathing_rate_bpm"], "truth": truth})
+    return table.dropna(subset="truth")
+
+
+def marked_breathing_bpm(record: Record, from_s: Floats, to_s: Floats) -> Floats:
+    """60 over the median marked breath interval, from 25 s before each window to 25 s after."""
+    breath_s = np.unique(record.breaths["time_s"])
+    first, stop = np.searchsorted(breath_s, [from_s - _BREATH_REACH_S, to_s + _BREATH_REACH_S])
+    enough = stop - first >= 3
+    intervals = Segments(first[enough], stop[enough] - 1)
+    bpm = np.full(len(from_s), np.nan)
+    bpm[enough] = 60 / intervals.median(np.diff(breath_s)[intervals.index])
+    return bpm

@@ -6,19 +6,35 @@ new name. ``FEATURE_SET_VERSION`` guards that promise.
 
 from collections.abc import Iterable
 
-from sqi_ml.features import context, moscato
+from sqi_ml.features import context, moscato, rhythm, upstroke
 from sqi_ml.features.view import Feature
 
 FEATURE_SET_VERSION = 1
 
-FEATURES: dict[str, Feature] = {**moscato.FEATURES, **context.FEATURES}
+FEATURES: dict[str, Feature] = (
+    moscato.FEATURES | context.FEATURES | upstroke.FEATURES | rhythm.FEATURES | rhythm.MOTION
+)
 
-_NEEDS = dict.fromkeys(moscato.NEED_ACC, "acc")
+_NEEDS = dict.fromkeys([*moscato.NEED_ACC, *rhythm.MOTION], "acc")
+
+_SLOW = (
+    "SigSim",
+    "RelPower",
+    "MedianPulse",
+    "ZR",
+    "Amplitude",
+    "TroughDepth",
+    "SNR_Moody",
+    "Kurtosis",
+    "Skewness",
+)
+"""SQIs that take much of the time and add nothing beside the context features."""
 
 FEATURE_SETS: dict[str, tuple[str, ...]] = {
     "default": tuple(
-        name for name in FEATURES if name not in _NEEDS and name not in moscato.GAIN_DEPENDENT
+        name for name in FEATURES if name not in (*_NEEDS, *moscato.GAIN_DEPENDENT, *_SLOW)
     ),
+    "motion": tuple(rhythm.MOTION),
     "paper": tuple(moscato.FEATURES),
     "all": tuple(FEATURES),
 }

@@ -7,7 +7,7 @@ import numpy as np
 from sqi_ml._arrays import Floats
 from sqi_ml.dsp import gaps
 from sqi_ml.dsp.filters import bandpass, ratio
-from sqi_ml.dsp.resample import Regrid
+from sqi_ml.dsp.resample import acceleration
 from sqi_ml.dsp.spans import covered_s
 from sqi_ml.recording import Recording, Signal
 
@@ -20,7 +20,6 @@ _EPOCH_S = 5.0
 _EPOCHS_PER_INDEX = 12
 _PIECE_EPOCHS = 1440
 _MARGIN_EPOCHS = 60  # the high-pass has rung down to 1e-8 by then
-_LARGEST_G = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +62,7 @@ def activity_range(index_g: Floats) -> Floats:
 def _epoch_sds(acc: Signal, first: int, stop: int) -> Floats:
     size = round(_EPOCH_S * _FS)
     lead = min(first, _MARGIN_EPOCHS)
-    regrid = Regrid(acc, (first - lead) * size, (stop + _MARGIN_EPOCHS) * size, _FS)
-    axes = np.where(np.abs(regrid.samples) < _LARGEST_G, regrid.samples, np.nan).T
-    axes = np.stack([regrid.linear(axis) for axis in axes])
+    axes = acceleration(acc, (first - lead) * size, (stop + _MARGIN_EPOCHS) * size, _FS)
     known = np.isfinite(axes.sum(axis=0))
     moving = bandpass(np.stack([gaps.bridge(axis, known) for axis in axes]), _FS, *_BAND_HZ, 4)
     wanted = slice(lead * size, (lead + stop - first) * size)

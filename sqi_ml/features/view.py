@@ -64,6 +64,15 @@ class PulseView:
         return unit_columns(sample_at(self.wave.filtered, onset + share * (end - onset)))
 
     @cached_property
+    def edges(self) -> Floats:
+        """The slope from 0.16 s before each beat to 0.28 s after, as unit columns.
+
+        Unlike a whole pulse, this part keeps its form in an irregular rhythm.
+        """
+        at = self.pulses.beat + 3.5 * np.arange(-3, 6)[:, None]
+        return unit_columns(sample_at(self.wave.slope, np.clip(at, 0, len(self.wave.raw) - 1)))
+
+    @cached_property
     def near(self) -> Neighbours:
         """Running statistics over neighbouring pulses."""
         return Neighbours(self.pulses.onset / FS)
@@ -77,7 +86,7 @@ def unit_columns(table: Floats) -> Floats:
     """Centre and scale each column, so that the dot product of two is their correlation."""
     centred = table - table.mean(axis=0)
     length = np.sqrt(dot(centred, centred))
-    return np.asarray(centred * ratio(np.ones_like(length), length, otherwise=0))
+    return np.asarray(centred * ratio(np.ones_like(length), length, otherwise=0), np.float32)
 
 
 def dot(a: Floats, b: Floats) -> Floats:

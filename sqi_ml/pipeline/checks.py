@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from sqi_ml.physiology.hrv import Tachogram
 from sqi_ml.recording import Recording
 
 _LITTLE_USABLE = 0.05
+_IRREGULAR_S = 30.0  # the shortest episode that counts as atrial fibrillation
 
 
 def without_useless_parts(recording: Recording) -> Recording:
@@ -17,6 +19,17 @@ def without_useless_parts(recording: Recording) -> Recording:
         note = f"The acceleration was ignored: it needs n x 3 numbers, not {acc.samples.shape}."
         recording = replace(recording, acc=None, warnings=(*recording.warnings, note))
     return recording
+
+
+def rhythm(tachogram: Tachogram) -> list[str]:
+    """A warning if the trusted intervals are irregular for long."""
+    if tachogram.irregular_s < _IRREGULAR_S:
+        return []
+    return [
+        f"The rhythm is irregular for {tachogram.irregular_s / 60:.1f} min of the trusted "
+        "intervals, which HRV leaves out. Atrial fibrillation, frequent ectopic beats or strong "
+        "sinus arrhythmia can cause this: only an ECG can tell them apart."
+    ]
 
 
 def warnings(recording: Recording, overall: dict[str, Any]) -> list[str]:

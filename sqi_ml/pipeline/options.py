@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Literal, TypeAlias, get_args
 
-from sqi_ml.errors import InputError, LimitError
+from sqi_ml.classify import Model
+from sqi_ml.detect.detectors import DETECTORS
+from sqi_ml.detect.refine import REFINEMENTS
+from sqi_ml.errors import InputError, LimitError, ModelError
 
 Polarity: TypeAlias = Literal["auto", "normal", "inverted"]
 
@@ -19,12 +22,30 @@ class Options:
     window_s: float
     step_s: float
     polarity: Polarity
+    detector: str
+    refinement: str
+    interval_threshold: float | None
     features: bool
 
     def __post_init__(self) -> None:
         _check_number("The window", self.window_s, 1, math.inf, " s")
         _check_number("The step", self.step_s, 0.1, math.inf, " s")
         _check_choice("polarity", self.polarity, get_args(Polarity))
+        _check_choice("detector", self.detector, tuple(DETECTORS))
+        _check_choice("refinement", self.refinement, tuple(REFINEMENTS))
+        if self.interval_threshold is not None:
+            _check_number("The interval threshold", self.interval_threshold, 0, 1)
+
+    def thresholds(self, model: Model) -> dict[str, float]:
+        """The model's thresholds, with the caller's for intervals."""
+        if self.interval_threshold is None:
+            return model.thresholds
+        if "interval" not in model.thresholds:
+            raise ModelError(
+                f"The model {model.name!r} has no interval output, so an interval threshold has "
+                "nothing to act on. Leave it out, or train on a corpus with R peaks."
+            )
+        return model.thresholds | {"interval": self.interval_threshold}
 
     def check_windows(self, duration_s: float) -> None:
         """Refuse a step that would give too many windows."""

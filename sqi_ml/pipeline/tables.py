@@ -8,13 +8,21 @@ import pandas as pd
 from sqi_ml._arrays import Floats
 from sqi_ml.dsp.spans import covered_s
 from sqi_ml.features.activity import Activity, activity_range
+from sqi_ml.physiology.breathing import Rates
 from sqi_ml.physiology.intervals import Intervals
 
 _MIN_INTERVALS = 3
+_MIN_BREATHING_S = 30.0
 
 
 def windows(
-    pulses: pd.DataFrame, activity: Activity, from_s: Floats, to_s: Floats, *, has_high: bool
+    pulses: pd.DataFrame,
+    activity: Activity,
+    breathing: Rates,
+    from_s: Floats,
+    to_s: Floats,
+    *,
+    has_high: bool,
 ) -> pd.DataFrame:
     """A row per window."""
     intervals = Intervals.of(pulses["beat_s"].to_numpy(), pulses["ibi_ms"].to_numpy())
@@ -25,21 +33,27 @@ def windows(
             "end_s": to_s.round(5),
             **_fractions(pulses, from_s, to_s, has_high=has_high),
             "hr_bpm": intervals.hr_bpm(from_s, to_s).round(2),
+            "breathing_rate_bpm": breathing.mean_bpm(from_s, to_s).round(2),
             "activity_index": index_g.round(4),
             "activity_range": activity_range(index_g),
         }
     )
 
 
-def overall(pulses: pd.DataFrame, duration_s: float, *, has_high: bool) -> dict[str, Any]:
+def overall(
+    pulses: pd.DataFrame, breathing: Rates, duration_s: float, *, has_high: bool
+) -> dict[str, Any]:
     """The headline figures of ``summary.json``."""
-    fractions = _fractions(pulses, np.zeros(1), np.array([duration_s]), has_high=has_high)
+    whole = np.zeros(1), np.array([duration_s])
+    fractions = _fractions(pulses, *whole, has_high=has_high)
     ibi_ms = pulses["ibi_ms"].dropna()
     return {
         "duration_s": round(duration_s, 5),
         "n_pulses": len(pulses),
         **{name: figure(share[0], 4) for name, share in fractions.items()},
         "hr_bpm": figure(60_000 / ibi_ms.mean()) if len(ibi_ms) >= _MIN_INTERVALS else None,
+        "breathing_rate_bpm": figure(breathing.mean_bpm(*whole, _MIN_BREATHING_S / duration_s)[0]),
+        "breathing_fraction": figure(breathing.share(*whole)[0], 4),
     }
 
 

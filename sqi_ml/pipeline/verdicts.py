@@ -28,6 +28,8 @@ def judge(found: Columns, thresholds: dict[str, float], activity: Activity) -> p
         {
             **{name: found[name].round(5) for name in ("onset_s", "peak_s", "end_s")},
             "beat_s": beat_s,
+            "notch_s": np.where(high, found["notch_s"].round(5), np.nan),
+            "diastolic_peak_s": np.where(high, found["diastolic_s"].round(5), np.nan),
             "quality": pd.Categorical.from_codes(basic + high.astype(int), pd.Index(QUALITIES)),
             "basic_quality": basic,
             "high_quality": pd.arrays.BooleanArray(high, np.isnan(found["p_high"])),

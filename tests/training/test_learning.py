@@ -27,7 +27,15 @@ def planted(rows=1500, noise=10, share=0.5):
         -(x[:, 5] ** 2),
     )
     names = tuple(f"f{column}" for column in range(x.shape[1]))
-    return Problem("basic", names, x.astype("f4"), y * 1.0, np.ones(rows), np.arange(rows) % 3)
+    return Problem(
+        "basic",
+        names,
+        x.astype("f4"),
+        y * 1.0,
+        np.ones(rows),
+        np.arange(rows) % 3,
+        np.ones(rows, bool),
+    )
 
 
 def test_nca_finds_planted_features_among_noise():

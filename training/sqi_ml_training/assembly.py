@@ -40,7 +40,8 @@ def assemble(candidates: Sequence[Candidate], train: pd.DataFrame) -> dict[str, 
 def _behind_basic(stage: Output, basic: Output, train: pd.DataFrame) -> Output:
     graded = train["high"].notna()
     p_basic = basic.candidate.unseen[graded[train["basic"].notna()]]
+    problem = stage.candidate.problem
     p_high = high_given_basic(stage.candidate.unseen, p_basic, cascade=stage.cascade)
-    truth, weight = train["high"][graded].to_numpy() == 1, stage.candidate.problem.weight
+    truth, weight = train["high"][graded].to_numpy() == 1, problem.weight * problem.real
     threshold = best_threshold(p_high * (p_basic >= basic.threshold), truth, weight)
     return replace(stage, threshold=threshold, cv_auc=auc(truth, p_high, weight))

@@ -11,6 +11,7 @@ from sqi_ml.evaluate.metrics import Confusion
 
 _THRESHOLDS = np.arange(2, 99) / 100
 _NEAR_BEST = 0.01
+_PRECISION = 0.97
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,14 @@ def best_threshold(probability: Floats, truth: Bools, weight: Floats) -> float:
     )
     near = _THRESHOLDS[mcc >= mcc.max() - _NEAR_BEST]
     return float(near[len(near) // 2])
+
+
+def precise_threshold(probability: Floats, truth: Bools, weight: Floats) -> float:
+    """The lowest threshold from 0.5 to 0.9 at which 97% of what passes is right."""
+    for cut in _THRESHOLDS[(_THRESHOLDS >= 0.5) & (_THRESHOLDS <= 0.9)]:
+        if Confusion.of(truth, probability >= cut, weight).scores()["precision"] >= _PRECISION:
+            break
+    return float(cut)
 
 
 def equal_error_threshold(score: Floats, truth: Bools) -> float:

@@ -9,7 +9,7 @@ import pandas as pd
 from sqi_ml._arrays import Floats
 from sqi_ml.classify import Graph
 from sqi_ml.evaluate.metrics import auc
-from sqi_ml_training.calibration import Platt, best_threshold
+from sqi_ml_training.calibration import Platt, best_threshold, precise_threshold
 from sqi_ml_training.export import export
 from sqi_ml_training.families import FAMILIES
 from sqi_ml_training.fitting import fit, raw_score
@@ -43,13 +43,15 @@ class Candidate:
         known = problem.known
         against = (problem.y[known] == 1, problem.weight[known])
         platt = Platt.fit(score[known], *against)
+        # A wrong interval does more harm than a missing one.
+        choose = precise_threshold if problem.task == "interval" else best_threshold
         return cls(
             family,
             problem,
             params,
             unseen=platt(score),
             cv_auc=auc(against[0], score[known], against[1]),
-            threshold=best_threshold(platt(score[known]), *against),
+            threshold=choose(platt(score[known]), *against),
             graph=export(fit(problem, FAMILIES[family], params, seed), platt, problem.x),
         )
 

@@ -82,7 +82,7 @@ def _jang(task: str, train: pd.DataFrame, test: pd.DataFrame) -> Entry:
         return table["SigSim"].fillna(-1).to_numpy()  # a pulse with none before it fails
 
     truth = target(train, task)
-    known = ~np.isnan(truth)
+    known = ~np.isnan(truth) & train["real"].to_numpy()
     threshold = equal_error_threshold(similarity(train)[known], truth[known] == 1)
     verdicts = _verdicts(test, task, similarity(test), similarity(test) >= threshold)
     return Entry(task, JANG, threshold, np.nan, {}, verdicts, breakdown(verdicts))

@@ -1,39 +1,83 @@
 """From corpora to one table: a row per pulse, with its features and what is known of it."""
 
-from collections.abc import Sequence
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from rich.progress import Progress
 
+from sqi_ml._arrays import Columns
 from sqi_ml.detect.polarity import is_inverted
 from sqi_ml.errors import InputError
-from sqi_ml.evaluate.labels import basic_target, high_target, majority, votes
+from sqi_ml.features import signals_needed
 from sqi_ml.features.activity import Activity, activity_range
-from sqi_ml.io.corpus import LABELS, Corpus, Record
+from sqi_ml.io.corpus import Corpus, Record
 from sqi_ml.pipeline.checks import without_useless_parts
 from sqi_ml.recording import Recording
 from sqi_ml.scan import Scan
+from sqi_ml_training import augment
+from sqi_ml_training.settings import Settings
+from sqi_ml_training.targets import TARGETS, all_bad, targets
+from sqi_ml_training.workers import Tick, run_all
 
 MIN_SUBJECTS = 4
-VOTES = [f"votes_{label}" for label in LABELS]
+
+_MADE_UP_WEIGHT = {"basic": 0.3, "high": 0.3, "interval": 1.0}
 
 
-def teaching_records(corpora: Sequence[Corpus]) -> list[Record]:
-    """The records that can teach something. Refuses corpora that cannot give a model."""
+def read_table(
+    corpora: Sequence[Corpus], features: Sequence[str], settings: Settings, bars: Progress
+) -> pd.DataFrame:
+    """Every pulse that can teach, found and measured exactly as ``assess`` does.
+
+    ``real`` is False for the rows that ``augment`` adds, which are trained on and never scored.
+    """
+    labelled = {c.name for c in corpora if any(len(record.labels) for record in c.records)}
+
+    def work(record: Record, _: Tick) -> pd.DataFrame:
+        return pd.concat(_tables(record, features, settings, record.corpus in labelled))
+
+    table = pd.concat(run_all(work, _teaching(corpora), bars, "Reading"), ignore_index=True)
+    # A corpus that marks only "bad" and "usable" would teach that its device is never excellent.
+    graded = (table["basic"].eq(1) & table["high"].notna()).groupby(table["corpus"])
+    table["high"] = table["high"].where(graded.transform("any"))
+    for name in TARGETS:
+        weights = settings.weights.get(name, {})
+        table[f"{name}_weight"] = (
+            table["corpus"].map(weights).fillna(1.0).mask(table["made_up"], _MADE_UP_WEIGHT[name])
+        )
+    return table
+
+
+def open_record(record: Record, features: Sequence[str]) -> tuple[Recording, Scan]:
+    """A record, and the scan that ``assess`` would make of it."""
+    recording = without_useless_parts(record.read(ecg="ecg" in signals_needed(features)))
+    return recording, Scan(features, is_inverted(recording))
+
+
+def _teaching(corpora: Sequence[Corpus]) -> list[Record]:
+    """The records with labels or R peaks. Refuses corpora that cannot give a model."""
+    records = []
     for corpus in corpora:
-        if all(record.labels.empty for record in corpus.records):
+        own = [record for record in corpus.records if len(record.labels) or len(record.r_peaks)]
+        if not own:
             raise InputError(
-                f"{corpus.folder} has no rows in labels.csv. Label it with `sqi-ml label`."
+                f"{corpus.folder} has no rows in labels.csv or reference_r_peaks.csv. "
+                "Add R peaks, or label it with `sqi-ml label`."
             )
-    records = [record for corpus in corpora for record in corpus.records if len(record.labels)]
+        records += own
     subjects = {record.subject for record in records}
     if len(subjects) < MIN_SUBJECTS:
         raise InputError(
-            f"{_files(corpora, 'records.csv')}: only {len(subjects)} subject(s) with labels. "
+            f"{_files(corpora, 'records.csv')}: only {len(subjects)} subject(s) to learn from. "
             f"Testing and cross-validation split by subject, and need {MIN_SUBJECTS} or more."
         )
     is_bad = pd.concat([record.labels["label"] for record in records]) == "bad"
-    if is_bad.all() or not is_bad.any():
+    ecg_teaches = any(all(record.labels.empty for record in c.records) for c in corpora)
+    if (is_bad.all() or not is_bad.any()) and not ecg_teaches:
         raise InputError(
             f"{_files(corpora, 'labels.csv')}: {'every' if is_bad.all() else 'no'} label is 'bad', "
             "so there is one class. Label both bad and usable pulses."
@@ -41,42 +85,45 @@ def teaching_records(corpora: Sequence[Corpus]) -> list[Record]:
     return records
 
 
-def open_record(record: Record, features: Sequence[str]) -> tuple[Recording, Scan]:
-    """A record, and the scan that ``assess`` would make of it."""
-    recording = without_useless_parts(record.read())
-    return recording, Scan(features, is_inverted(recording))
-
-
-def pulses_of(record: Record, features: Sequence[str]) -> pd.DataFrame:
-    """The labelled pulses of one record, found and measured exactly as ``assess`` does."""
+def _tables(
+    record: Record, features: Sequence[str], settings: Settings, corpus_has_labels: bool
+) -> Iterator[pd.DataFrame]:
     recording, scan = open_record(record, features)
-    found = scan.whole(recording)
-    counts = votes(record.labels, found["onset_s"], found["end_s"])
-    label = majority(counts)
-    table = pd.DataFrame(
-        {
-            "corpus": record.corpus,
-            "record": record.name,
-            "subject": record.subject,
-            "has_acc": recording.acc is not None,
-            "activity_range": activity_range(Activity.of(recording).index(found["beat_s"])),
-            "label": label,
-            **dict(zip(VOTES, counts.T, strict=True)),
-            "basic": basic_target(label),
-            "high": high_target(label),
-            "weight": 1.0,
-            **{name: np.where(np.isfinite(found[name]), found[name], np.nan) for name in features},
-        }
-    )
-    return table.dropna(subset="basic")
 
+    def rows(shown: Recording, teach: Callable[[Columns], Columns], scan: Scan) -> pd.DataFrame:
+        found = scan.whole(shown)
+        table = pd.DataFrame(
+            {
+                "corpus": record.corpus,
+                "record": record.name,
+                "subject": record.subject,
+                "real": shown is recording,
+                "made_up": shown.ppg is not recording.ppg,
+                "has_acc": shown.acc is not None,
+                "has_ecg": shown.ecg is not None,
+                "activity_range": activity_range(Activity.of(shown).index(found["beat_s"])),
+                **teach(found),
+                **{n: np.where(np.isfinite(found[n]), found[n], np.nan) for n in features},
+            }
+        )
+        return table.dropna(subset=TARGETS, how="all")
 
-def combine(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """One table from those of the records."""
-    table = pd.concat(tables, ignore_index=True)
-    # A corpus that marks only "bad" and "usable" would teach that its device is never excellent.
-    graded = (table["basic"].eq(1) & table["high"].notna()).groupby(table["corpus"])
-    return table.assign(high=table["high"].where(graded.transform("any")))
+    own = partial(targets, record.labels, record.r_peaks, corpus_has_labels=corpus_has_labels)
+    yield rows(recording, own, scan)
+    if settings.augment:
+        rng = np.random.default_rng([settings.seed, zlib.crc32(record.name.encode())])
+        if recording.acc:
+            yield rows(replace(recording, acc=None), own, scan)
+        if recording.acc and len(record.r_peaks):
+            by_ecg = partial(targets, record.labels[:0], record.r_peaks, corpus_has_labels=False)
+            shaken = rows(augment.shaken(rng, recording, recording.acc), by_ecg, scan)
+            yield shaken.assign(basic=shaken["basic"].replace(1, np.nan))  # timely is not clean
+        yield rows(augment.noise(rng, recording), all_bad, scan)
+        yield rows(augment.clipped(rng, recording), all_bad, scan).assign(interval=np.nan)
+        made = augment.extreme(rng)
+        r_peaks = pd.DataFrame({"time_s": made.r_peak_s, "certain": True})
+        truth = partial(targets, record.labels[:0], r_peaks, corpus_has_labels=False)
+        yield rows(made.recording, truth, replace(scan, inverted=False))
 
 
 def _files(corpora: Sequence[Corpus], name: str) -> str:

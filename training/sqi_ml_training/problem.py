@@ -13,6 +13,7 @@ TASKS = {
     "basic": "Basic quality",
     "hq1": "High quality, one stage (HQ1)",
     "hq2": "High quality, cascade (HQ2)",
+    "interval": "Right intervals",
 }
 
 MIN_PER_CLASS = 10
@@ -35,20 +36,22 @@ class Problem:
     y: Floats
     weight: Floats
     fold: Ints
+    real: Bools
 
     @classmethod
     def of(cls, table: pd.DataFrame, task: str, features: Sequence[str]) -> "Problem":
         """Pose a task on a table that has a ``fold`` column."""
         # A cascade's second stage must also score the bad pulses, to be compared with one stage.
-        rows = table[table["high" if task in ("hq1", "hq2") else task].notna()]
+        column = "high" if task in ("hq1", "hq2") else task
+        rows = table[table[column].notna()]
         x = rows[list(features)].to_numpy(np.float32)
-        weight, fold = rows["weight"].to_numpy(), rows["fold"].to_numpy()
-        return cls(task, tuple(features), x, target(rows, task), weight, fold)
+        weight, fold, real = (rows[n].to_numpy() for n in (f"{column}_weight", "fold", "real"))
+        return cls(task, tuple(features), x, target(rows, task), weight, fold, real)
 
     @property
     def known(self) -> Bools:
-        """The rows that have a target."""
-        return ~np.isnan(self.y)
+        """The rows that tuning, calibration and thresholds count: real ones with a target."""
+        return self.real & ~np.isnan(self.y)
 
     @property
     def folds(self) -> list[int]:
@@ -58,7 +61,7 @@ class Problem:
     def learnable(self) -> bool:
         """Whether both classes are left to learn from, whichever fold is held out."""
         return bool(self.folds) and all(
-            np.sum((self.y == label) & (self.fold != fold)) >= MIN_PER_CLASS
+            np.sum((self.y == label) & (self.fold != fold) & self.real) >= MIN_PER_CLASS
             for fold in self.folds
             for label in (0, 1)
         )

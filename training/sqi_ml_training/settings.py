@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from sqi_ml.classify import OUTPUTS
 from sqi_ml.errors import InputError
 from sqi_ml.features import FEATURE_SETS, FEATURES
 from sqi_ml.io.sheet import decode
@@ -32,7 +33,10 @@ class Settings:
     test_share: float = 0.3
     seed: int = 0
     refit: bool = False
+    augment: bool = False
     tracking_uri: str = ""
+    thresholds: dict[str, float] = field(default_factory=dict)
+    weights: dict[str, dict[str, float]] = field(default_factory=dict)
     credits: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -41,6 +45,11 @@ class Settings:
                 raise InputError(f"{name} must be from {low} to {high}, not {getattr(self, name)}.")
         if not re.fullmatch(r"\w[\w.-]{0,99}", self.name):
             raise InputError(f"The name {self.name!r} may hold only letters, digits, . _ and -.")
+        for output in {*self.weights, *self.thresholds} - set(OUTPUTS):
+            raise InputError(f"{output!r} is not an output. Use {', '.join(OUTPUTS)}.")
+        _check_table("thresholds", self.thresholds, most=1)
+        for output, weights in self.weights.items():
+            _check_table(f"weights.{output}", weights, most=1000)
         for family in self.families:
             if family not in FAMILIES:
                 raise InputError(f"{family!r} is not a family. Use {', '.join(FAMILIES)} or all.")
@@ -93,6 +102,12 @@ def _read_toml(path: Path) -> dict[str, Any]:
         elif type(value) is not type(defaults[name]):
             raise InputError(f"{path}: {name} must be like {defaults[name]!r}, not {value!r}.")
     return values
+
+
+def _check_table(name: str, table: object, most: float) -> None:
+    values = table.values() if isinstance(table, dict) else [None]
+    if not all(isinstance(value, int | float) and 0 < value <= most for value in values):
+        raise InputError(f"[{name}] must hold numbers above 0 and at most {most}.")
 
 
 def _split(text: str) -> list[str]:

@@ -1,7 +1,7 @@
 """Learning from the training subjects: selection, tuning and fitting. It never sees a test set."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -82,6 +82,13 @@ class Study:
 
         return run_all(work, jobs, self.bars, title, ticks=trials)
 
+    def assemble(self, candidates: Sequence[Candidate]) -> dict[str, Output]:
+        """The best candidate for each output, with any threshold that the settings fix."""
+        return {
+            name: replace(output, threshold=self.settings.thresholds.get(name, output.threshold))
+            for name, output in assemble(candidates, self.table).items()
+        }
+
     def refit(self, outputs: dict[str, Output]) -> dict[str, Output]:
         """Fit another study's winners on this one's subjects, with the same hyperparameters."""
 
@@ -90,7 +97,7 @@ class Study:
             return Candidate.fit(problem, old.family, old.params, self.settings.seed)
 
         winners = [output.candidate for output in outputs.values()]
-        return assemble(run_all(work, winners, self.bars, "Refitting"), self.table)
+        return self.assemble(run_all(work, winners, self.bars, "Refitting"))
 
     def _allow_for_missing(self, signal: str) -> None:
         names = [name for name in self.features if signal in signals_needed([name])]
@@ -112,6 +119,11 @@ class Study:
             raise InputError(
                 f"There are too few labelled pulses: both bad and usable need {need}. "
                 "Label more, in more subjects."
+            )
+        if "interval" not in self.tasks:
+            self.notes.append(
+                "The model has no interval output, which takes R peaks and some wrong intervals "
+                "to learn. A rule on neighbouring intervals stands in."
             )
         if not {"hq1", "hq2"} & set(self.tasks):
             why = f"'excellent' needs {need}"

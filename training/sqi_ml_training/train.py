@@ -13,13 +13,12 @@ from sqi_ml.evaluate.labels import fleiss_kappa
 from sqi_ml.io.corpus import Corpus, read_corpora
 from sqi_ml.io.output import check_writable, staged, write_json
 from sqi_ml_training import dataset, report, splits, tracking
-from sqi_ml_training.assembly import assemble
 from sqi_ml_training.candidate import Candidate
 from sqi_ml_training.comparison import BASELINE_FEATURES, Entry, compare, score_model
 from sqi_ml_training.folder import CARD, FILES, write_model
 from sqi_ml_training.settings import Settings
 from sqi_ml_training.study import Study
-from sqi_ml_training.workers import run_all
+from sqi_ml_training.targets import VOTES
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +36,10 @@ def train(folders: list[Path], out: Path, settings: Settings, bars: Progress) ->
     """Split, tune, test, export and register. Run again, it resumes from ``out/study``."""
     check_writable(out)
     corpora = read_corpora(folders)
-    table = read_table(corpora, settings, bars)
+    features = list(dict.fromkeys([*settings.features, *BASELINE_FEATURES]))
+    table = dataset.read_table(corpora, features, settings, bars)
     held = splits.held_out(table, settings.test_share, settings.seed)
-    study, test = Study(settings, out / "study", bars, table[~held]), table[held]
+    study, test = Study(settings, out / "study", bars, table[~held]), table[held & table["real"]]
 
     with tracking.start_run(settings.tracking_uri, settings.name) as run:
         about = _about(corpora, table, test, settings)
@@ -49,7 +49,7 @@ def train(folders: list[Path], out: Path, settings: Settings, bars: Progress) ->
         run.log(about["settings"] | prints, {})
         tuned = study.compare()
         candidates = [one.candidate for one in tuned]
-        outputs = assemble(candidates, study.table)
+        outputs = study.assemble(candidates)
         model, compared = score_model(outputs, test), compare(candidates, study, test)
         final = Study(settings, study.folder, bars, table) if settings.refit else study
         if settings.refit:
@@ -78,19 +78,11 @@ def train(folders: list[Path], out: Path, settings: Settings, bars: Progress) ->
         return Outcome(model, compared, kappas, study.notes, run.register(settings.name, out))
 
 
-def read_table(corpora: Sequence[Corpus], settings: Settings, bars: Progress) -> pd.DataFrame:
-    """Every pulse that can teach, with the features that the run needs."""
-    records = dataset.teaching_records(corpora)
-    features = list(dict.fromkeys([*settings.features, *BASELINE_FEATURES]))
-    tables = run_all(lambda r, _: dataset.pulses_of(r, features), records, bars, "Reading")
-    return dataset.combine(tables)
-
-
 def _about(
     corpora: Sequence[Corpus], table: pd.DataFrame, test: pd.DataFrame, settings: Settings
 ) -> dict[str, Any]:
     def describe(corpus: Corpus) -> dict[str, Any]:
-        rows = table[table["corpus"] == corpus.name]
+        rows = table[table["real"] & (table["corpus"] == corpus.name)]
         return {
             "name": corpus.name,
             "credit": settings.credits.get(corpus.name, ""),
@@ -98,7 +90,7 @@ def _about(
             "records": rows["record"].unique().tolist(),
             "subjects": rows["subject"].nunique(),
             "pulses": len(rows),
-            "fleiss_kappa": fleiss_kappa(rows[dataset.VOTES].to_numpy()),
+            "fleiss_kappa": fleiss_kappa(rows[VOTES].to_numpy()),
         }
 
     private = ("tracking_uri", "credits")
@@ -112,6 +104,6 @@ def _about(
 def _write_candidates(folder: Path, candidates: Sequence[Candidate], study: Study) -> None:
     """A model folder for each family compared, for users who prefer a runner-up."""
     for family in study.settings.families if len(study.settings.families) > 1 else []:
-        outputs = assemble([one for one in candidates if one.family == family], study.table)
+        outputs = study.assemble([one for one in candidates if one.family == family])
         with staged(folder / family, stale=FILES, last=MANIFEST) as scratch:
             write_model(scratch, f"{study.settings.name}-{family}", outputs, study.optional)

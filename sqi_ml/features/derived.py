@@ -1,0 +1,56 @@
+"""Features made from other features, across neighbouring pulses."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from sqi_ml._arrays import Floats
+from sqi_ml.features.view import Feature, PulseView
+
+
+def relative(values: Floats, view: PulseView) -> Floats:
+    """The log ratio of positive values to their running median over 15 pulses."""
+    logs = np.log(np.maximum(values, 1e-300))
+    return np.asarray(np.clip(logs - view.near.median(logs, 15), -10, 10))
+
+
+def of_previous(*names: str) -> dict[str, Feature]:
+    """``NAME_previous``: the value of the pulse before."""
+    return {f"{name}_previous": partial(_shifted, name, -1) for name in names}
+
+
+def of_next(*names: str) -> dict[str, Feature]:
+    """``NAME_next``: the value of the pulse after."""
+    return {f"{name}_next": partial(_shifted, name, 1) for name in names}
+
+
+def changes(*names: str) -> dict[str, Feature]:
+    """``NAME_change``: the value less that of the pulse before."""
+    return {f"{name}_change": partial(_change, name) for name in names}
+
+
+def means(*names: str, sizes: Sequence[int]) -> dict[str, Feature]:
+    """``NAME_mean_N``: the running mean over N pulses."""
+    return {f"{name}_mean_{n}": partial(_mean, name, n) for name in names for n in sizes}
+
+
+def spreads(*names: str, sizes: Sequence[int]) -> dict[str, Feature]:
+    """``NAME_spread_N``: the running mean of the absolute value over N pulses."""
+    return {f"{name}_spread_{n}": partial(_spread, name, n) for name in names for n in sizes}
+
+
+def _shifted(name: str, by: int, view: PulseView) -> Floats:
+    return view.near.shift(view[name], by)
+
+
+def _change(name: str, view: PulseView) -> Floats:
+    return view[name] - _shifted(name, -1, view)
+
+
+def _mean(name: str, size: int, view: PulseView) -> Floats:
+    return view.near.mean(view[name], size)
+
+
+def _spread(name: str, size: int, view: PulseView) -> Floats:
+    return view.near.mean(np.abs(view[name]), size)

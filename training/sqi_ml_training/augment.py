@@ -1,0 +1,102 @@
+"""Signals that labelled corpora seldom hold: noise, no contact, clipping, and extreme rates."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from sqi_ml._arrays import Floats
+from sqi_ml.dsp.filters import bandpass
+from sqi_ml.dsp.gaps import bridge
+from sqi_ml.dsp.resample import acceleration
+from sqi_ml.recording import Recording, Signal
+from sqi_ml.simulate import Simulated, Simulation
+
+_DURATION_S = 60
+_RATES_HZ = (25, 64, 64, 125)
+
+
+def _coloured(rng: Generator, count: int, _: float) -> Floats:
+    """From blue through white and pink to beyond brown."""
+    spectrum = np.fft.rfft(rng.standard_normal(count))
+    return np.fft.irfft(spectrum * np.arange(1, len(spectrum) + 1) ** rng.uniform(-1.5, 0.5), count)
+
+
+def _in_band(rng: Generator, count: int, fs: float) -> Floats:
+    low_hz = rng.uniform(0.4, 1.3)
+    order = int(rng.integers(1, 5))
+    return bandpass(rng.standard_normal(count), fs, low_hz, low_hz * rng.uniform(2.5, 7), order)
+
+
+def _one_bit(rng: Generator, count: int, fs: float) -> Floats:
+    return np.asarray(np.sign((_coloured, _in_band)[rng.integers(2)](rng, count, fs)))
+
+
+def _sensor_off(rng: Generator, count: int, fs: float) -> Floats:
+    """A slow drift, and the last bits of the converter flickering."""
+    drift = np.cumsum(rng.standard_normal(count)) * rng.uniform(0, 1) / np.sqrt(fs)
+    return np.round(drift + rng.uniform(0.15, 1) * rng.standard_normal(count))
+
+
+def _knocks(rng: Generator, count: int, fs: float) -> Floats:
+    """Sudden rises that decay, at random times: skewed like pulses, but none."""
+    knocks = rng.exponential(size=count) ** 2 * (rng.random(count) < rng.uniform(1, 6) / fs)
+    decay = np.exp(-np.arange(2 * fs) / (fs * rng.uniform(0.02, 0.3)))
+    return np.convolve(knocks, decay)[:count] + 0.1 * rng.standard_normal(count)
+
+
+_NOISES: tuple[Callable[[Generator, int, float], Floats], ...] = (
+    _coloured,
+    _in_band,
+    _in_band,
+    _one_bit,
+    _sensor_off,
+    _knocks,
+)
+
+
+def noise(rng: Generator, like: Recording) -> Recording:
+    """A minute of one kind of noise. It keeps the acceleration of a real recording."""
+    fs = rng.choice(_RATES_HZ)
+    samples = _NOISES[rng.integers(len(_NOISES))](rng, _DURATION_S * fs, fs)
+    return Recording(Signal(samples, fs), like.acc)
+
+
+def extreme(rng: Generator) -> Simulated:
+    """Sixty clean, simulated pulses at any rate from 25 to 240 bpm."""
+    hr_bpm = float(np.exp(rng.uniform(np.log(24), np.log(250))))
+    return Simulation(
+        duration_s=3600 / hr_bpm,
+        acc_fs=32 if rng.random() < 0.5 else None,
+        hr_bpm=hr_bpm,
+        variability_ms=rng.uniform(0, 2500 / hr_bpm),
+        breathing_bpm=rng.uniform(0.12, 0.3) * min(hr_bpm, 130),
+        breathing_depth=rng.uniform(0, 0.2),
+        diastolic=rng.uniform(0, 0.9),
+        noise=float(np.exp(rng.uniform(np.log(0.001), np.log(0.03)))),
+        seed=int(rng.integers(2**31)),
+    ).run()
+
+
+def shaken(rng: Generator, real: Recording, acc: Signal) -> Recording:
+    """A real recording with its own movement added to the PPG, and no accelerometer to show it.
+
+    Steady running then looks much like a fast, clean pulse.
+    """
+    fs, ppg = real.ppg.fs, real.ppg.samples
+    axes = np.nan_to_num(acceleration(acc, 0, len(ppg), fs))
+    swing = bandpass(rng.standard_normal(3) @ axes, fs, 0.7, min(rng.uniform(2.5, 5), 0.45 * fs), 3)
+    level = np.median(np.abs(bandpass(bridge(ppg, np.isfinite(ppg)), fs, 0.5, 0.45 * fs)))
+    gain = rng.uniform(2, 8) * level / (np.quantile(np.abs(swing), 0.75) + 0.05)
+    return Recording(Signal(ppg + gain * swing, fs))
+
+
+def clipped(rng: Generator, real: Recording) -> Recording:
+    """A real stretch, driven so far into the rails that the pulses lose their tops and feet."""
+    fs, samples = real.ppg.fs, real.ppg.samples
+    count = min(len(samples), round(_DURATION_S * fs / 4))
+    cut = np.nan_to_num(samples[rng.integers(len(samples) - count + 1) :][:count])
+    cut = bandpass(cut, fs, 0.3, 0.45 * fs)
+    rails = np.quantile(cut, [rng.uniform(0.2, 0.4), rng.uniform(0.45, 0.6)])
+    return replace(real, ppg=Signal(np.clip(cut, *rails), fs), acc=None, ecg=None)
