@@ -1,0 +1,134 @@
+"""Finding QRS complexes as peaks of an envelope, whichever way they point."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage, signal
+
+from sqi_ml._arrays import Bools, Floats, Ints
+from sqi_ml.dsp.filters import bandpass, odd_samples, running_mean, running_median
+from sqi_ml.dsp.segments import windows
+
+
+@dataclass(frozen=True)
+class QrsRules:
+    """The refractory time, T-wave test and search-back are after Pan and Tompkins (1985).
+
+    A share is of the way from the envelope's floor to its level at the beats nearby.
+    """
+
+    band_hz: tuple[float, float] = (7.0, 22.0)
+    width_s: float = 0.09
+    refractory_s: float = 0.2
+    block_s: float = 2.0
+    blocks: int = 5
+    sure_share: float = 0.35
+    search_back_share: float = 0.1
+    search_back_intervals: float = 1.5
+    t_wave_s: float = 0.36
+    t_wave_height: float = 0.55
+    intruder_intervals: float = 1.3
+    intruder_likeness: float = 0.85
+    shape_s: float = 0.25
+    neighbours: int = 6
+
+
+RULES = QrsRules()
+
+
+class Trace:
+    """A gap-free stretch of ECG, and the views of it that the rules read."""
+
+    def __init__(self, samples: Floats, fs: float) -> None:
+        self.samples = samples
+        self.fs = fs
+        self.band = bandpass(samples, fs, *RULES.band_hz)
+        power = running_mean(self.band**2, odd_samples(RULES.width_s, fs))
+        self.envelope: Floats = np.sqrt(np.maximum(power, 0))
+
+    def around(self, x: Floats, at: Ints, duration_s: float) -> Floats:
+        """A row of ``x`` centred on each index."""
+        size = odd_samples(duration_s, self.fs)
+        return windows(x, at - size // 2, size)
+
+    def level(self, at: Ints) -> Floats:
+        """The envelope's height at the larger beats near each index."""
+        return self._nearby(self._blocks[:, -1], at)
+
+    def floor(self, at: Ints) -> Floats:
+        """The envelope's height between the beats near each index."""
+        return self._nearby(self._blocks[:, self._blocks.shape[1] // 3], at)
+
+    def likeness(self, at: Ints) -> Floats:
+        """Each complex's second-best correlation with its neighbours, so ectopic shapes count."""
+        cuts = self.around(self.band, at, RULES.shape_s)
+        cuts /= np.maximum(np.linalg.norm(cuts, axis=1, keepdims=True), np.finfo(float).tiny)
+        table = np.zeros((2 * RULES.neighbours, len(at)))
+        for lag in range(1, RULES.neighbours + 1):
+            pairs = np.einsum("ij,ij->i", cuts[lag:], cuts[:-lag])
+            table[2 * lag - 2, lag:] = table[2 * lag - 1, :-lag] = pairs
+        return np.asarray(np.sort(table, axis=0)[-2])
+
+    @cached_property
+    def _blocks(self) -> Floats:
+        size = round(RULES.block_s * self.fs)
+        starts = np.minimum(np.arange(0, len(self.samples), size), len(self.samples) - size)
+        return np.sort(windows(self.envelope, starts, size)[:, ::2], axis=1)
+
+    def _nearby(self, per_block: Floats, at: Ints) -> Floats:
+        return running_median(per_block, RULES.blocks)[at // round(RULES.block_s * self.fs)]
+
+
+def find_complexes(trace: Trace) -> Ints:
+    """The index of the middle of each QRS complex. Noise gives some too."""
+    at, _ = signal.find_peaks(trace.envelope, distance=RULES.refractory_s * trace.fs)
+    at = at[~_t_waves(trace, at)]
+    floor = trace.floor(at)
+    rise, span = trace.envelope[at] - floor, trace.level(at) - floor
+    beats = at[rise > RULES.sure_share * span]
+    faint = at[(rise > RULES.search_back_share * span) & (rise > 1.5 * floor)]
+    if len(beats) < 3:
+        return beats
+    for _ in range(3):
+        beats = np.union1d(beats, _overlooked(trace, beats, faint))
+    for _ in range(2):
+        beats = beats[~_intruders(trace, beats)]
+    return beats
+
+
+def _t_waves(trace: Trace, at: Ints) -> Bools:
+    """Low peaks soon after a tall one, or just before it as a P wave is."""
+    height = trace.envelope[at]
+    apart_s = np.diff(at) / trace.fs
+    low = np.zeros(len(at), dtype=bool)
+    low[1:] = (apart_s < RULES.t_wave_s) & (height[1:] < RULES.t_wave_height * height[:-1])
+    low[:-1] |= (apart_s < 0.8 * RULES.t_wave_s) & (height[:-1] < RULES.t_wave_height * height[1:])
+    return low
+
+
+def _usual_interval(beats: Ints) -> Floats:
+    return running_median(np.diff(beats).astype(np.float64), 17)
+
+
+def _overlooked(trace: Trace, beats: Ints, faint: Ints) -> Ints:
+    """The tallest faint peak well inside each interval that is too long."""
+    faint = faint[(faint > beats[0]) & (faint < beats[-1])]
+    gap = np.searchsorted(beats, faint) - 1
+    usual = _usual_interval(beats)[gap]
+    since, until = faint - beats[gap], beats[gap + 1] - faint
+    fits = (since + until > RULES.search_back_intervals * usual) & (
+        np.minimum(since, until) > 0.5 * usual
+    )
+    faint, gap = faint[fits], gap[fits]
+    tallest_first = np.argsort(-trace.envelope[faint])
+    return faint[tallest_first[np.unique(gap[tallest_first], return_index=True)[1]]]
+
+
+def _intruders(trace: Trace, beats: Ints) -> Bools:
+    """Odd shapes that split an ordinary interval in two."""
+    likeness = trace.likeness(beats)
+    odd = (likeness < RULES.intruder_likeness) & (likeness == ndimage.minimum_filter1d(likeness, 3))
+    splits = np.zeros(len(beats), dtype=bool)
+    splits[1:-1] = beats[2:] - beats[:-2] < RULES.intruder_intervals * _usual_interval(beats)[1:]
+    return np.asarray(odd & splits)
