@@ -23,6 +23,7 @@ _FLAT_S = 1.8
 _LONGEST_INTERVAL_S = 3.0
 _QRS_REACH_S = 0.05
 _FEWEST_BEATS = 3
+_LARGEST = 1e100  # beyond it, squares overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +78,8 @@ def _search(ecg: Signal, first: int, stop: int) -> _Piece | None:
     step = _step(ecg)
     margin = step * round(_MARGIN_S * ecg.fs / step)
     offset = max(0, first - margin)
-    x = np.asarray(ecg.samples[offset : stop + margin], dtype=np.float64)
-    known = np.isfinite(x) & ~stuck(x, round(_FLAT_S * ecg.fs))
+    x: Floats = np.asarray(ecg.samples[offset : stop + margin], dtype=np.float64)
+    known = (np.abs(x) < _LARGEST) & ~stuck(x, round(_FLAT_S * ecg.fs))
     if np.count_nonzero(known) < _SHORTEST_S * ecg.fs:
         return None
     x = bridge(x, known)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from sqi_ml._arrays import Bools, Floats, Ints
-from sqi_ml.dsp.filters import bandpass, odd_samples, running_mean, running_median
+from sqi_ml.dsp.filters import bandpass, odd_samples, ratio, running_median
 from sqi_ml.dsp.segments import windows
 
 
@@ -15,21 +15,28 @@ from sqi_ml.dsp.segments import windows
 class QrsRules:
     """The refractory time, T-wave test and search-back are after Pan and Tompkins (1985).
 
-    A share is of the way from the envelope's floor to its level at the beats nearby.
+    A share is of the way from the envelope's floor to its level at the beats nearby. A small
+    complex counts if it is sharp and far above the floor, as between tall ectopic beats.
     """
 
-    band_hz: tuple[float, float] = (7.0, 22.0)
+    band_hz: tuple[float, float] = (8.0, 22.0)
     width_s: float = 0.09
     refractory_s: float = 0.2
     block_s: float = 2.0
     blocks: int = 5
     sure_share: float = 0.35
+    small_share: float = 0.17
+    small_floors: float = 4.0
+    small_sharpness: float = 0.2
     search_back_share: float = 0.1
+    search_back_floors: float = 1.5
     search_back_intervals: float = 1.5
     t_wave_s: float = 0.36
+    p_wave_s: float = 0.29
     t_wave_height: float = 0.55
     intruder_intervals: float = 1.3
     intruder_likeness: float = 0.85
+    usual_of: int = 17
     shape_s: float = 0.25
     neighbours: int = 6
 
@@ -44,8 +51,9 @@ class Trace:
         self.samples = samples
         self.fs = fs
         self.band = bandpass(samples, fs, *RULES.band_hz)
-        power = running_mean(self.band**2, odd_samples(RULES.width_s, fs))
-        self.envelope: Floats = np.sqrt(np.maximum(power, 0))
+        size = odd_samples(RULES.width_s, fs)
+        # Not a running sum, which would carry the rounding error of one huge spike onward.
+        self.envelope: Floats = np.sqrt(ndimage.correlate1d(self.band**2, np.ones(size) / size))
 
     def around(self, x: Floats, at: Ints, duration_s: float) -> Floats:
         """A row of ``x`` centred on each index."""
@@ -70,6 +78,10 @@ class Trace:
             table[2 * lag - 2, lag:] = table[2 * lag - 1, :-lag] = pairs
         return np.asarray(np.sort(table, axis=0)[-2])
 
+    def sharpness(self, at: Ints) -> Floats:
+        """The envelope's height as a share of each deflection. Slow waves have little."""
+        return ratio(self.envelope[at], np.ptp(self.around(self.samples, at, 0.2), axis=1), 0)
+
     @cached_property
     def _blocks(self) -> Floats:
         size = round(RULES.block_s * self.fs)
@@ -86,8 +98,10 @@ def find_complexes(trace: Trace) -> Ints:
     at = at[~_t_waves(trace, at)]
     floor = trace.floor(at)
     rise, span = trace.envelope[at] - floor, trace.level(at) - floor
-    beats = at[rise > RULES.sure_share * span]
-    faint = at[(rise > RULES.search_back_share * span) & (rise > 1.5 * floor)]
+    small = (rise > RULES.small_share * span) & (rise > RULES.small_floors * floor)
+    small[small] = trace.sharpness(at[small]) > RULES.small_sharpness
+    beats: Ints = at[small | (rise > RULES.sure_share * span)]
+    faint = at[(rise > RULES.search_back_share * span) & (rise > RULES.search_back_floors * floor)]
     if len(beats) < 3:
         return beats
     for _ in range(3):
@@ -103,12 +117,12 @@ def _t_waves(trace: Trace, at: Ints) -> Bools:
     apart_s = np.diff(at) / trace.fs
     low = np.zeros(len(at), dtype=bool)
     low[1:] = (apart_s < RULES.t_wave_s) & (height[1:] < RULES.t_wave_height * height[:-1])
-    low[:-1] |= (apart_s < 0.8 * RULES.t_wave_s) & (height[:-1] < RULES.t_wave_height * height[1:])
+    low[:-1] |= (apart_s < RULES.p_wave_s) & (height[:-1] < RULES.t_wave_height * height[1:])
     return low
 
 
 def _usual_interval(beats: Ints) -> Floats:
-    return running_median(np.diff(beats).astype(np.float64), 17)
+    return running_median(np.diff(beats).astype(np.float64), RULES.usual_of)
 
 
 def _overlooked(trace: Trace, beats: Ints, faint: Ints) -> Ints:
@@ -118,11 +132,11 @@ def _overlooked(trace: Trace, beats: Ints, faint: Ints) -> Ints:
     usual = _usual_interval(beats)[gap]
     since, until = faint - beats[gap], beats[gap + 1] - faint
     fits = (since + until > RULES.search_back_intervals * usual) & (
-        np.minimum(since, until) > 0.5 * usual
+        np.minimum(since, until) > np.minimum(usual / 2, RULES.t_wave_s * trace.fs)
     )
     faint, gap = faint[fits], gap[fits]
     tallest_first = np.argsort(-trace.envelope[faint])
-    return faint[tallest_first[np.unique(gap[tallest_first], return_index=True)[1]]]
+    return np.asarray(faint[tallest_first[np.unique(gap[tallest_first], return_index=True)[1]]])
 
 
 def _intruders(trace: Trace, beats: Ints) -> Bools:

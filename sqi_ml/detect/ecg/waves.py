@@ -76,14 +76,14 @@ def r_peaks(qrs: Waves) -> Floats:
     if heights.min() > RULES.r_height * heights.max():
         side = int(np.median(qrs.time_s[0] - qrs.time_s[1]) > 0)
     present = qrs.height[side] > RULES.own_r_height * qrs.height[1 - side]
-    return np.where(present, qrs.time_s[side], qrs.time_s[1 - side])
+    return np.asarray(np.where(present, qrs.time_s[side], qrs.time_s[1 - side]))
 
 
 def t_peaks(t: Waves, qrs: Waves) -> Floats:
     """The wave that points as most of the lead's T waves do. NaN where it is too low."""
     side = int(np.argmax(np.median(t.height, axis=1)))
     least = np.maximum(RULES.t_height * qrs.height.sum(axis=0), t.height[1 - side] / 3)
-    return np.where(t.height[side] > least, t.time_s[side], np.nan)
+    return np.asarray(np.where(t.height[side] > least, t.time_s[side], np.nan))
 
 
 def _smoothed(x: Floats, starts: Ints, size: int, sd: float) -> Floats:
