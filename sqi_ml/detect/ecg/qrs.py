@@ -19,7 +19,7 @@ class QrsRules:
     complex counts if it is sharp and far above the floor, as between tall ectopic beats.
     """
 
-    band_hz: tuple[float, float] = (8.0, 22.0)
+    band_hz: tuple[float, float] = (7.0, 22.0)
     width_s: float = 0.09
     refractory_s: float = 0.2
     block_s: float = 2.0

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from sqi_ml._arrays import Bools, Floats, Ints
 from sqi_ml.detect.ecg.qrs import Trace
@@ -16,6 +17,7 @@ class UsableRules:
 
     Attributes:
         contrast: The envelope's peak over its floor. Gaussian noise has about 2, and hum 1.
+        edge_contrast: A stretch ends on a beat with this share of the best contrast nearby.
         likeness: Correlation with other complexes, needed below ``clear_contrast``.
         twin: A likeness that vouches for a stretch too short for the wide median.
         sharpness: The QRS band's share of the deflection. Pulse and breathing waves have little.
@@ -30,7 +32,8 @@ class UsableRules:
     contrast: float = 2.2
     wide_contrast: float = 2.7
     clear_contrast: float = 5.0
-    likeness: float = 0.7
+    edge_contrast: float = 0.3
+    likeness: float = 0.65
     wide_likeness: float = 0.82
     twin: float = 0.985
     sharpness: float = 0.08
@@ -50,15 +53,18 @@ RULES = UsableRules()
 def believable(trace: Trace, at: Ints) -> Bools:
     """Which complexes lie in usable ECG."""
     height, floor = trace.envelope[at], _floor(trace, at)
-    likeness = trace.likeness(at)
-    measures = ratio(height, floor, 0), likeness, trace.sharpness(at), _step(trace, at)
+    contrast, likeness = ratio(height, floor, 0), trace.likeness(at)
+    measures = contrast, likeness, trace.sharpness(at), _step(trace, at)
     near = _vote(measures, RULES.voters, RULES.contrast, RULES.likeness)
     wide = _vote(measures, RULES.wide_voters, RULES.wide_contrast, RULES.wide_likeness)
     clear = _vote(measures, RULES.voters, RULES.wide_contrast, RULES.likeness) & (
         likeness > RULES.twin
     )
     sound = _vote(measures, 1, RULES.wide_contrast, RULES.wide_likeness)
+    best = ndimage.maximum_filter1d(running_median(contrast, RULES.voters), RULES.wide_voters)
+    sound &= contrast > np.minimum(RULES.edge_contrast * best, 2 * RULES.clear_contrast)
     inside = _trimmed(near, sound, sound & (wide | clear))
+    inside &= ~_muddled(contrast, best, likeness)
     return inside & ~_swamped(height, floor, likeness)
 
 
@@ -70,6 +76,13 @@ def _swamped(height: Floats, floor: Floats, likeness: Floats) -> Bools:
     raised = floor > np.maximum(RULES.burst_height * usual_height, RULES.burst_floors * usual_floor)
     drowned = floor > RULES.swamped * usual_height
     return np.asarray((raised & (likeness < RULES.burst_likeness)) | drowned)
+
+
+def _muddled(contrast: Floats, best: Floats, likeness: Floats) -> Bools:
+    """Three or more odd, indistinct complexes in a row, amid far clearer ones."""
+    indistinct = contrast < np.minimum(RULES.edge_contrast * best, RULES.clear_contrast)
+    odd = indistinct & (likeness < RULES.burst_likeness)
+    return np.asarray(ndimage.binary_opening(odd, np.ones(3)))
 
 
 def _floor(trace: Trace, at: Ints) -> Floats:
