@@ -30,6 +30,8 @@ model: .venv/installed real-data  ## Retrain the shipped model
 accuracy: .venv/installed real-data  ## Reproduce the accuracy figures of the docs
 	$(DEV)/python benchmarks/accuracy.py
 	$(DEV)/python benchmarks/reali.py
+	$(DEV)/python benchmarks/r_peaks.py
+	$(DEV)/python benchmarks/pat.py
 	$(DEV)/python benchmarks/breathing.py $(addprefix $(SQI_ML_DATA)/,capnobase bidmc)
 
 lock:  ## Pin the newest versions that work together (needs uv)

@@ -8,7 +8,7 @@ import pandas as pd
 from sqi_ml.recording import Recording
 
 FORMAT_VERSION = 1
-TABLES = ("pulses", "windows", "hrv")
+TABLES = ("pulses", "windows", "hrv", "heartbeats", "pat")
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +21,8 @@ class Assessment:
         pulses: A row per detected pulse, in time order.
         windows: A row per window.
         hrv: A row of heart rate variability per five minutes.
+        heartbeats: A row per R peak; None without an ECG.
+        pat: Pulse arrival time at 5 Hz; None without an ECG.
         summary: Figures for the whole recording, with warnings and the settings used.
         recording: What was assessed.
     """
@@ -28,6 +30,8 @@ class Assessment:
     pulses: pd.DataFrame = field(repr=False)
     windows: pd.DataFrame = field(repr=False)
     hrv: pd.DataFrame = field(repr=False)
+    heartbeats: pd.DataFrame | None = field(repr=False)
+    pat: pd.DataFrame | None = field(repr=False)
     summary: dict[str, Any]
     recording: Recording = field(repr=False)
 

@@ -14,7 +14,7 @@ import orjson
 
 from sqi_ml._arrays import Columns, Floats
 from sqi_ml.errors import ModelError
-from sqi_ml.features import FEATURE_SET_VERSION, FEATURES
+from sqi_ml.features import FEATURE_SET_VERSION, NAMES
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -159,7 +159,7 @@ def _check_versions(manifest: dict[str, Any]) -> None:
 
 
 def _load_output(path: Path, part: dict[str, Any]) -> _Output:
-    unknown = [name for name in part["features"] if name not in FEATURES]
+    unknown = [name for name in part["features"] if name not in NAMES]
     if unknown:
         raise ModelError(f"reads {unknown[0]!r}, which this version lacks. Upgrade or retrain.")
     threshold = float(part["threshold"])

@@ -97,8 +97,15 @@ class Simulation:
         shape = _pulse(fine / pace, self.diastolic)
         fine -= fine[np.argmax(shape)]
         heights = 1 + self.breathing_depth * self._breath(peak_s)
-        ppg = _repeat(time_s, peak_s, heights, fine, shape)
-        ppg += self.breathing_depth * self._breath(time_s)
+
+        def clean(at_s: Floats, placed_s: Floats) -> Floats:
+            baseline = self.breathing_depth * self._breath(at_s)
+            return _repeat(at_s, placed_s, heights, fine, shape) + baseline
+
+        # Its neighbours and the baseline tilt each pulse. Move it so that its top is on time.
+        around_s = np.arange(-24, 25) * 0.0005
+        tops = clean((peak_s[:, None] + around_s).ravel(), peak_s).reshape(len(peak_s), -1)
+        ppg = clean(time_s, peak_s - around_s[tops.argmax(axis=1)])
         ppg += self.noise * rng.standard_normal(len(ppg))
         if self.motion_s:
             shake = bandpass(rng.standard_normal(len(ppg)), self.fs, 0.4, min(5, 0.45 * self.fs))

@@ -24,6 +24,7 @@ class _Body(BaseModel):
     ppg: _Series
     acc: _Axes | None = None
     ecg: _Series | None = None
+    ppg_delay_ms: float | None = None
 
 
 def create_app(model: Model) -> FastAPI:
@@ -42,8 +43,16 @@ def create_app(model: Model) -> FastAPI:
 
     @app.post("/v1/assess")
     def assess_json(body: _Body) -> Response:
-        parts = {name: Signal(part.samples, part.fs) for name, part in body if part}
-        result = assess(Recording(parts["ppg"], parts.get("acc"), parts.get("ecg")), model)
+        parts = {
+            name: Signal(part.samples, part.fs)
+            for name, part in body
+            if isinstance(part, _Series | _Axes)
+        }
+        result = assess(
+            Recording(parts["ppg"], parts.get("acc"), parts.get("ecg")),
+            model,
+            ppg_delay_ms=body.ppg_delay_ms,
+        )
         tables = {name: table.to_dict("records") for name, table in result.tables.items()}
         content = {"model": model.describe(), "summary": result.summary, **tables}
         return Response(orjson.dumps(content), media_type="application/json")

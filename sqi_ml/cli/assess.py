@@ -30,6 +30,13 @@ Refinement = Annotated[str, Option(metavar="NAME", help="parabola, spline or reg
 Threshold = Annotated[
     float | None, Option(metavar="P", help="Least p_interval of a reported interval.")
 ]
+Delay = Annotated[
+    float | None, Option(metavar="MS", help="How long the device delays the PPG against the ECG.")
+]
+Constants = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=VALUE", help="A constant of the ECG-guided index, such as theta2=0.0005."),
+]
 Report = Annotated[bool, Option(help="Write report.html.")]
 
 
@@ -46,11 +53,14 @@ def assess(
     detector: Detector = "tracking",
     refinement: Refinement = "parabola",
     interval_threshold: Threshold = None,
+    ppg_delay_ms: Delay = None,
+    ecg_guided: Constants = None,
     features: Annotated[bool, Option("--features", help="Add every feature.")] = False,
     report: Report = True,
 ) -> None:
     """Judge every pulse of a recording, and measure from the good ones."""
     from sqi_ml.io.output import check_writable
+    from sqi_ml.pipeline.options import parse_constants
     from sqi_ml.report.files import save
 
     check_writable(out)
@@ -63,6 +73,8 @@ def assess(
         detector=detector,
         refinement=refinement,
         interval_threshold=interval_threshold,
+        ppg_delay_ms=ppg_delay_ms,
+        ecg_guided=parse_constants(ecg_guided or []),
         features=features,
     )
     save(result, out, report=report, inputs=[file])
@@ -99,6 +111,7 @@ def print_summary(result: "Assessment", out: Path) -> None:
         "Pulses": f"{summary['n_pulses']:,}",
         "Usable": f"{percent(summary['basic_fraction'])} of the time",
         "Heart rate": f"{number(summary['hr_bpm'], 1)} bpm",
+        **({"PAT": f"{number(summary['pat_ms'])} ms"} if summary["ecg"] else {}),
         "Results": str(out),
     }
     typer.echo(result.recording.name)

@@ -52,7 +52,7 @@ class Tracking:
         slow = np.interp(period_s, _SLOW_S, (0, 1))
         score -= setting(self.abruptness_weight) * slow * wave.level_slope[np.maximum(at - 6, 0)]
         radius = FS * np.maximum(setting(self.spacing) * period_s, self.shortest_s)
-        return at[strong].compress(_best_within(at[strong], score[strong], radius[strong]))
+        return np.asarray(at[strong][_best_within(at[strong], score[strong], radius[strong])])
 
 
 def _steepest_nearby(wave: Waveform) -> Floats:

@@ -7,6 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from sqi_ml._arrays import Bools, Floats, Ints
 
+_BATCH_VALUES = 1_000_000
+
 
 def runs(mask: Bools) -> tuple[Ints, Ints]:
     """The first index of each run of True, and the index after its last."""
@@ -25,8 +27,10 @@ def paint(starts: Ints, stops: Ints, length: int) -> Bools:
 
 def windows(x: Floats, starts: Ints, size: int) -> Floats:
     """A row of ``size`` samples from each start. The end samples repeat beyond the signal."""
-    before = max(0, -int(starts.min(initial=0)))
-    after = max(0, int(starts.max(initial=0)) + size - len(x))
+    if len(starts) == 0:
+        return np.empty((0, size), dtype=x.dtype)
+    before = max(0, -int(starts.min()))
+    after = max(0, int(starts.max()) + size - len(x))
     padded = np.pad(x, (before, after), mode="edge") if before or after else x
     return sliding_window_view(padded, size)[starts + before]
 
@@ -91,3 +95,15 @@ def argmax_between(x: Floats, starts: Ints, stops: Ints) -> Ints:
     laid = x[segments.index]
     hits = np.flatnonzero(laid == segments.spread(segments.max(laid)))
     return np.asarray(segments.index[hits[np.searchsorted(hits, segments.offsets)]])
+
+
+def medians_between(x: Floats, starts: Ints, stops: Ints, fewest: int = 1) -> Floats:
+    """The median of each ``[start, stop)``, NaN if it is too short. Memory stays bounded."""
+    medians = np.full(len(starts), np.nan)
+    rows = np.flatnonzero(stops - starts >= fewest)
+    batch = max(1, _BATCH_VALUES // int((stops - starts).max(initial=1) or 1))
+    for first in range(0, len(rows), batch):
+        own = rows[first : first + batch]
+        segments = Segments(starts[own], stops[own])
+        medians[own] = segments.median(x[segments.index])
+    return medians

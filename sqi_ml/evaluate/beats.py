@@ -6,15 +6,11 @@ import numpy as np
 import pandas as pd
 
 from sqi_ml._arrays import Bools, Floats, Ints
-from sqi_ml.dsp.segments import Segments
-from sqi_ml.dsp.spans import nearest
+from sqi_ml.detect.pairing import LAGS_S, closeness, partners
 from sqi_ml.evaluate.metrics import share
 
 BEAT_TOLERANCE_S = 0.15
 INTERVAL_TOLERANCE_S = 0.05
-
-_LAGS_S = (-0.5, 2.5)
-_LAG_STEP_S = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +32,9 @@ class Match:
     def of(cls, beat_s: Floats, r_peaks: pd.DataFrame) -> "Match":
         """Pair beats with a non-empty table of R peaks."""
         reference_s = r_peaks["time_s"].to_numpy()
-        lag_s = _best_lag(beat_s, reference_s)
-        closest = nearest(reference_s, beat_s - lag_s)
-        miss_s = np.abs(beat_s - lag_s - reference_s[closest])
-        by_miss = np.argsort(miss_s, kind="stable")
-        winners = by_miss[np.unique(closest[by_miss], return_index=True)[1]]
-        winners = winners[miss_s[winners] <= BEAT_TOLERANCE_S]
-        partner = np.full(len(beat_s), -1)
-        partner[winners] = closest[winners]
+        lags_s, pairs = closeness(beat_s, reference_s, *LAGS_S)
+        lag_s = float(lags_s[pairs.argmax()])
+        partner = partners(beat_s - lag_s, reference_s, BEAT_TOLERANCE_S)
         return cls(beat_s, reference_s, r_peaks["certain"].to_numpy(bool), lag_s, partner)
 
     @property
@@ -74,13 +65,3 @@ class Match:
     def right(self, interval_s: Floats) -> Bools:
         """Whether each interval's beat is found, and it is within 50 ms of that RR interval."""
         return np.asarray(np.abs(interval_s - self.rr_s) <= INTERVAL_TOLERANCE_S)
-
-
-def _best_lag(beat_s: Floats, reference_s: Floats) -> float:
-    """The lag that pairs the most beats most closely, which also tells one beat from the next."""
-    low, high = (np.searchsorted(reference_s, beat_s - lag) for lag in reversed(_LAGS_S))
-    pairs = Segments(low, high)
-    lags_s = pairs.spread(beat_s) - reference_s[pairs.index]
-    counts, edges = np.histogram(lags_s, np.arange(*_LAGS_S, _LAG_STEP_S))
-    closeness = np.bartlett(2 * round(BEAT_TOLERANCE_S / _LAG_STEP_S) + 1)
-    return float(edges[np.argmax(np.convolve(counts, closeness, "same"))] + _LAG_STEP_S / 2)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sqi_ml._arrays import Bools, Floats
 from sqi_ml.assessment import Assessment
-from sqi_ml.dsp.segments import Segments
+from sqi_ml.dsp.segments import medians_between
 from sqi_ml.dsp.spans import covered_s, nearest
 from sqi_ml.evaluate.beats import Match
 from sqi_ml.evaluate.labels import UNLABELLED, basic_target, high_target, majority, votes
@@ -128,8 +128,4 @@ def marked_breathing_bpm(record: Record, from_s: Floats, to_s: Floats) -> Floats
     """60 over the median marked breath interval, from 25 s before each window to 25 s after."""
     breath_s = np.unique(record.breaths["time_s"])
     first, stop = np.searchsorted(breath_s, [from_s - _BREATH_REACH_S, to_s + _BREATH_REACH_S])
-    enough = stop - first >= 3
-    intervals = Segments(first[enough], stop[enough] - 1)
-    bpm = np.full(len(from_s), np.nan)
-    bpm[enough] = 60 / intervals.median(np.diff(breath_s)[intervals.index])
-    return bpm
+    return 60 / medians_between(np.diff(breath_s), first, stop - 1, fewest=2)

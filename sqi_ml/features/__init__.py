@@ -6,16 +6,26 @@ new name. ``FEATURE_SET_VERSION`` guards that promise.
 
 from collections.abc import Iterable
 
-from sqi_ml.features import context, moscato, rhythm, upstroke
+from sqi_ml.features import context, ecg_guided, moscato, rhythm, template, upstroke
 from sqi_ml.features.view import Feature
 
 FEATURE_SET_VERSION = 1
 
 FEATURES: dict[str, Feature] = (
-    moscato.FEATURES | context.FEATURES | upstroke.FEATURES | rhythm.FEATURES | rhythm.MOTION
+    moscato.FEATURES
+    | context.FEATURES
+    | upstroke.FEATURES
+    | rhythm.FEATURES
+    | rhythm.MOTION
+    | template.FEATURES
 )
 
-_NEEDS = dict.fromkeys([*moscato.NEED_ACC, *rhythm.MOTION], "acc")
+NAMES = (*FEATURES, *ecg_guided.FEATURES)
+"""``FEATURES`` holds those of one stretch of PPG. The ECG's come later, from every pulse."""
+
+_NEEDS = dict.fromkeys([*moscato.NEED_ACC, *rhythm.MOTION], "acc") | dict.fromkeys(
+    ecg_guided.FEATURES, "ecg"
+)
 
 _SLOW = (
     "SigSim",
@@ -32,9 +42,13 @@ _SLOW = (
 
 FEATURE_SETS: dict[str, tuple[str, ...]] = {
     "default": tuple(
-        name for name in FEATURES if name not in (*_NEEDS, *moscato.GAIN_DEPENDENT, *_SLOW)
+        name
+        for name in FEATURES
+        if name not in (*_NEEDS, *moscato.GAIN_DEPENDENT, *_SLOW, *template.FEATURES)
     ),
     "motion": tuple(rhythm.MOTION),
+    "template": tuple(template.FEATURES),
+    "ecg": ecg_guided.FEATURES,
     "paper": tuple(moscato.FEATURES),
     "all": tuple(FEATURES),
 }

@@ -12,6 +12,8 @@ from sqi_ml.dsp.filters import ratio
 from sqi_ml.features.derived import changes, means, of_next, of_previous, relative, spreads
 from sqi_ml.features.view import SHAPE_POINTS, Feature, PulseView, dot, unit_columns
 
+_RAIL = 0.005  # of a pulse's range: only clipping keeps a signal this near its extreme for long
+
 
 def _template(size: int, view: PulseView) -> Floats:
     """Correlation with the running median shape."""
@@ -46,6 +48,8 @@ FEATURES: dict[str, Feature] = {
     "rel_height": lambda v: relative(_height(v), v),
     **changes("rel_height"),
     "rel_baseline": _baseline,
+    "top_share": lambda v: np.mean(v.levels > 1 - _RAIL, axis=0),
+    "bottom_share": lambda v: np.mean(v.levels < _RAIL, axis=0),
     **{f"shape_{point:02}": partial(_shape, point) for point in range(SHAPE_POINTS)},
     **of_previous("template_15", "rel_height"),
     **of_next("template_15", "rel_height"),

@@ -15,9 +15,9 @@ WIDEST = 31
 class Neighbours:
     """Windows centred on each pulse, along the last axis, mirrored at each end of its stretch."""
 
-    def __init__(self, onset_s: Floats) -> None:
+    def __init__(self, onset_s: Floats | Ints, apart: float = BREAK_S) -> None:
         half = WIDEST // 2
-        firsts = np.flatnonzero(np.diff(onset_s, prepend=-np.inf) > BREAK_S)
+        firsts = np.flatnonzero(np.diff(onset_s, prepend=-np.inf) > apart)
         counts = np.diff(firsts, append=len(onset_s))
         padded = counts + 2 * half
         step = np.arange(padded.sum()) - np.repeat(np.cumsum(padded) - padded + half, padded)

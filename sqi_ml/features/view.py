@@ -57,11 +57,22 @@ class PulseView:
         return self.centred * self.cuts.spread(ratio(np.ones_like(self.sd), self.sd, otherwise=0))
 
     @cached_property
-    def shapes(self) -> Floats:
-        """Each pulse at 16 even points, as a column with zero mean and unit length."""
+    def points(self) -> Floats:
+        """The positions of 16 even points in each pulse, as a column."""
         share = (np.arange(SHAPE_POINTS)[:, None] + 0.5) / SHAPE_POINTS
-        onset, end = self.pulses.onset, self.pulses.end
-        return unit_columns(sample_at(self.wave.filtered, onset + share * (end - onset)))
+        return self.pulses.onset + share * (self.pulses.end - self.pulses.onset)
+
+    @cached_property
+    def shapes(self) -> Floats:
+        """Each pulse at those points, as a column with zero mean and unit length."""
+        return unit_columns(sample_at(self.wave.filtered, self.points))
+
+    @cached_property
+    def levels(self) -> Floats:
+        """The unfiltered PPG at the same points, from 0 at each pulse's lowest to 1 at its top."""
+        raw = self.wave.raw[np.rint(self.points).astype(np.intp)]
+        raw -= raw.min(axis=0)
+        return ratio(raw, raw.max(axis=0), otherwise=0)
 
     @cached_property
     def edges(self) -> Floats:

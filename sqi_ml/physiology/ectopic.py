@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sqi_ml._arrays import Bools, Floats
-from sqi_ml.dsp.filters import ratio, running_mean
+from sqi_ml.dsp.filters import ratio, running_mean, running_median
+
+_FITS = 0.15
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,33 @@ class MateoLaguna:
         anomalous = self.anomalous(beat_s, trusted)
         return np.isfinite(_intervals_s(beat_s, trusted)) & ~anomalous & ~np.roll(anomalous, 1)
 
+    def corrected(self, beat_s: Floats) -> Floats:
+        """The beats, with an extra one deleted, an ectopic one centred and a missed one inserted.
+
+        A correction is made only at an anomaly, and only if it restores the usual interval.
+        """
+        if len(beat_s) < 4:
+            return beat_s
+        anomalous, interval_s = self.anomalous(beat_s), np.diff(beat_s)
+        usual_s = running_median(interval_s, 11)
+        pair_s, short = interval_s[:-1] + interval_s[1:], ~_near(interval_s, usual_s)
+        short &= interval_s < usual_s
+        extra = anomalous[1:-1] & short[:-1] & _near(pair_s, usual_s[1:])
+        extra[1:] &= ~extra[:-1]
+        early = (
+            anomalous[1:-1]
+            & short[:-1]
+            & (interval_s[1:] > usual_s[1:])
+            & _near(pair_s, 2 * usual_s[1:])
+        )
+        missed = (
+            (anomalous[:-1] | anomalous[1:]) & _near(interval_s, 2 * usual_s) & ~np.r_[False, early]
+        )
+        inner_s = np.where(early, beat_s[:-2] + pair_s / 2, beat_s[1:-1])[~extra]
+        return np.sort(
+            np.r_[beat_s[0], inner_s, beat_s[-1], (beat_s[:-1] + interval_s / 2)[missed]]
+        )
+
     def _limit(self, slope: Floats, kept: Bools) -> Floats:
         squares, share = running_mean(np.array([slope**2 * kept, kept]), self.beats)
         sd = np.sqrt(np.abs(ratio(squares, share, np.inf)))
@@ -61,3 +90,7 @@ def _intervals_s(beat_s: Floats, trusted: Bools | None) -> Floats:
     interval_s = np.diff(beat_s, prepend=np.nan)
     usable = interval_s > 0 if trusted is None else (interval_s > 0) & trusted
     return np.where(usable, interval_s, np.nan)
+
+
+def _near(interval_s: Floats, expected_s: Floats) -> Bools:
+    return np.asarray(np.abs(interval_s - expected_s) <= _FITS * expected_s)

@@ -18,6 +18,9 @@ def without_useless_parts(recording: Recording) -> Recording:
     if acc is not None and (acc.samples.shape[1:] != (3,) or not np.isfinite(acc.samples).any()):
         note = f"The acceleration was ignored: it needs n x 3 numbers, not {acc.samples.shape}."
         recording = replace(recording, acc=None, warnings=(*recording.warnings, note))
+    if recording.ecg is not None and recording.ecg.samples.ndim != 1:
+        note = f"The ECG was ignored: it must be one lead, not {recording.ecg.samples.shape}."
+        recording = replace(recording, ecg=None, warnings=(*recording.warnings, note))
     return recording
 
 

@@ -6,11 +6,13 @@ import pandas as pd
 from sqi_ml._arrays import Bools, Columns
 from sqi_ml.features.activity import Activity
 from sqi_ml.physiology.intervals import near_median, trusted_ibi_ms
+from sqi_ml.physiology.outliers import clean_amplitudes
 
 QUALITIES = ("bad", "fair", "excellent")
 REASONS = ("clipped", "flat", "gap", "motion", "shape")
 
 _HELD_SHARE = 0.1
+_RAIL_SHARE = 0.25
 _MOVING_SD_G = 0.03
 
 
@@ -37,6 +39,10 @@ def judge(found: Columns, thresholds: dict[str, float], activity: Activity) -> p
             "reason": _reasons(found, basic, activity),
             "ibi_ms": ibi_ms,
             "hr_bpm": (60_000 / ibi_ms).round(2),
+            "amplitude": clean_amplitudes(np.where(basic, found["amplitude"], np.nan)).astype(
+                np.float32
+            ),
+            "template_sqi": found["template_sqi"].astype(np.int8),
         }
     )
 
@@ -45,7 +51,7 @@ def _reasons(found: Columns, basic: Bools, activity: Activity) -> "pd.Categorica
     """The first cause that applies. It explains a verdict and has no part in making it."""
     held = found["held_share"] >= _HELD_SHARE
     causes = {
-        "clipped": held & found["held_peak"] & (found["held_share"] < 0.7),
+        "clipped": (found["rail_share"] >= _RAIL_SHARE) & (found["held_share"] < 0.95),
         "flat": held,
         "gap": found["beside_gap"],
         "motion": activity.now_g(found["beat_s"]) >= _MOVING_SD_G,

@@ -66,7 +66,7 @@ def test_pieces_give_the_same_as_the_whole(monkeypatch):
     recording = Simulation(900, dropouts_s=((290, 305),)).run().recording
     whole = scan.Scan([], physiology=True).whole(recording)
     rate_bpm = assess(recording).windows.breathing_rate_bpm
-    monkeypatch.setattr(scan, "PIECE_S", 200)
+    monkeypatch.setattr("sqi_ml.scan.pieces.PIECE_S", 200)
     monkeypatch.setattr(breathing, "_FRAMES", 17)
     pieces = scan.Scan([], physiology=True).whole(recording)
     for method in METHODS:

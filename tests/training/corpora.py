@@ -6,15 +6,20 @@ from sqi_ml.simulate import Simulation
 from tests.support import write_csv
 
 
-def make_corpus(folder, subjects=8, *, graded=True, acc=True, labels=True, r_peaks=False):
+def make_corpus(
+    folder, subjects=8, *, graded=True, acc=True, ecg=False, labels=True, r_peaks=False
+):
     """Each subject moves from 30 to 60 s. Every other one has a diastolic wave."""
     folder.mkdir()
+    fs = 128 if ecg else 64
     records, spans, beats = [], [], []
     for number in range(subjects):
         name, wave = f"r{number}", number % 2
         simulated = Simulation(
             90,
-            acc_fs=64 if acc else None,
+            fs=fs,
+            acc_fs=fs if acc else None,
+            ecg_fs=fs if ecg else None,
             hr_bpm=62 + 4 * number,
             diastolic=0.6 * wave,
             noise=0.02,

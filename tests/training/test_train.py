@@ -5,6 +5,7 @@ import pytest
 from mlflow import MlflowClient
 
 from sqi_ml import ModelError, Recording, assess, load_model
+from sqi_ml.simulate import Simulation
 from sqi_ml_training.families import FAMILIES
 from tests.support import between, cli, serving
 from tests.training.corpora import make_corpus
@@ -155,3 +156,22 @@ def test_wrong_settings_are_named(corpus, tmp_path, text, message):
     done = cli("train", corpus, "--settings", tmp_path / "s.toml", "--out", tmp_path / "m")
     assert done.code == 2
     assert message in done.err
+
+
+def test_a_model_that_reads_the_ecg_says_so_when_it_gets_none(tmp_path, in_store):
+    corpus = make_corpus(tmp_path / "lab", 4, ecg=True)
+    train(corpus, tmp_path / "m", in_store, "--feature-set", "ecg,template")
+    recording = Simulation(ecg_fs=256, motion_s=((40, 60),)).run().recording
+    pulses = assess(recording, tmp_path / "m").pulses
+    assert between(pulses, 2, 29).p_basic.mean() > between(pulses, 42, 58).p_basic.mean() + 0.3
+    with pytest.raises(ModelError, match="needs an ECG"):
+        assess(Recording(recording.ppg), tmp_path / "m")
+
+
+def test_r_peaks_alone_train_basic_quality_and_intervals(tmp_path, in_store, simulated):
+    corpus = make_corpus(tmp_path / "lab", 6, labels=False, r_peaks=True)
+    train(corpus, tmp_path / "m", in_store, settings="folds = 2\naugment = true")
+    assert set(load_model(tmp_path / "m").thresholds) == {"basic", "interval"}
+    pulses = assess(simulated.recording, tmp_path / "m").pulses
+    assert between(pulses, 2, 36).ibi_ms.notna().mean() > 0.9
+    assert between(pulses, 42, 58).ibi_ms.notna().mean() < 0.1

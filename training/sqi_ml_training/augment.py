@@ -1,6 +1,6 @@
 """Signals that labelled corpora seldom hold: noise, no contact, clipping, and extreme rates."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -24,19 +24,19 @@ def _coloured(rng: Generator, count: int, _: float) -> Floats:
 
 
 def _in_band(rng: Generator, count: int, fs: float) -> Floats:
-    low_hz = rng.uniform(0.4, 1.3)
-    order = int(rng.integers(1, 5))
-    return bandpass(rng.standard_normal(count), fs, low_hz, low_hz * rng.uniform(2.5, 7), order)
+    low_hz = rng.uniform(0.45, 1.1)
+    order = int(rng.integers(2, 6))
+    return bandpass(rng.standard_normal(count), fs, low_hz, low_hz * rng.uniform(2.5, 6), order)
 
 
 def _one_bit(rng: Generator, count: int, fs: float) -> Floats:
-    return np.asarray(np.sign((_coloured, _in_band)[rng.integers(2)](rng, count, fs)))
+    return np.sign((_coloured, _in_band)[int(rng.integers(2))](rng, count, fs))
 
 
 def _sensor_off(rng: Generator, count: int, fs: float) -> Floats:
     """A slow drift, and the last bits of the converter flickering."""
     drift = np.cumsum(rng.standard_normal(count)) * rng.uniform(0, 1) / np.sqrt(fs)
-    return np.round(drift + rng.uniform(0.15, 1) * rng.standard_normal(count))
+    return np.asarray(np.round(drift + rng.uniform(0.15, 1) * rng.standard_normal(count)))
 
 
 def _knocks(rng: Generator, count: int, fs: float) -> Floats:
@@ -46,21 +46,16 @@ def _knocks(rng: Generator, count: int, fs: float) -> Floats:
     return np.convolve(knocks, decay)[:count] + 0.1 * rng.standard_normal(count)
 
 
-_NOISES: tuple[Callable[[Generator, int, float], Floats], ...] = (
-    _coloured,
-    _in_band,
-    _in_band,
-    _one_bit,
-    _sensor_off,
-    _knocks,
-)
+def noises(rng: Generator, like: Recording) -> Iterator[Recording]:
+    """Three minutes of noise: two in the pulse's own band, which is the hardest to tell.
 
-
-def noise(rng: Generator, like: Recording) -> Recording:
-    """A minute of one kind of noise. It keeps the acceleration of a real recording."""
-    fs = rng.choice(_RATES_HZ)
-    samples = _NOISES[rng.integers(len(_NOISES))](rng, _DURATION_S * fs, fs)
-    return Recording(Signal(samples, fs), like.acc)
+    Half of them keep the acceleration of a real recording.
+    """
+    others = (_coloured, _one_bit, _sensor_off, _knocks)
+    for make in (_in_band, _in_band, others[rng.integers(len(others))]):
+        fs = rng.choice(_RATES_HZ)
+        acc = like.acc if rng.random() < 0.5 else None
+        yield Recording(Signal(make(rng, _DURATION_S * fs, fs), fs), acc)
 
 
 def extreme(rng: Generator) -> Simulated:
@@ -93,10 +88,9 @@ def shaken(rng: Generator, real: Recording, acc: Signal) -> Recording:
 
 
 def clipped(rng: Generator, real: Recording) -> Recording:
-    """A real stretch, driven so far into the rails that the pulses lose their tops and feet."""
+    """A real stretch, driven so far into the rails that the pulses lose their tops."""
     fs, samples = real.ppg.fs, real.ppg.samples
-    count = min(len(samples), round(_DURATION_S * fs / 4))
+    count = min(len(samples), round(_DURATION_S * fs / 2))
     cut = np.nan_to_num(samples[rng.integers(len(samples) - count + 1) :][:count])
-    cut = bandpass(cut, fs, 0.3, 0.45 * fs)
-    rails = np.quantile(cut, [rng.uniform(0.2, 0.4), rng.uniform(0.45, 0.6)])
+    rails = np.quantile(cut, [rng.choice([0, rng.uniform(0.2, 0.4)]), rng.uniform(0.45, 0.62)])
     return replace(real, ppg=Signal(np.clip(cut, *rails), fs), acc=None, ecg=None)

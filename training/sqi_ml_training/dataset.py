@@ -10,14 +10,16 @@ import pandas as pd
 from rich.progress import Progress
 
 from sqi_ml._arrays import Columns
+from sqi_ml.detect.ecg import find_heartbeats
 from sqi_ml.detect.polarity import is_inverted
 from sqi_ml.errors import InputError
-from sqi_ml.features import signals_needed
+from sqi_ml.features import ecg_guided, signals_needed
 from sqi_ml.features.activity import Activity, activity_range
 from sqi_ml.io.corpus import Corpus, Record
 from sqi_ml.pipeline.checks import without_useless_parts
 from sqi_ml.recording import Recording
 from sqi_ml.scan import Scan
+from sqi_ml.scan.guided import Guided
 from sqi_ml_training import augment
 from sqi_ml_training.settings import Settings
 from sqi_ml_training.targets import TARGETS, all_bad, targets
@@ -25,7 +27,7 @@ from sqi_ml_training.workers import Tick, run_all
 
 MIN_SUBJECTS = 4
 
-_MADE_UP_WEIGHT = {"basic": 0.3, "high": 0.3, "interval": 1.0}
+_MADE_UP_WEIGHT = {"basic": 0.7, "high": 0.2, "interval": 0.7}
 
 
 def read_table(
@@ -92,6 +94,7 @@ def _tables(
 
     def rows(shown: Recording, teach: Callable[[Columns], Columns], scan: Scan) -> pd.DataFrame:
         found = scan.whole(shown)
+        found |= _ecg_features(shown, found, scan)
         table = pd.DataFrame(
             {
                 "corpus": record.corpus,
@@ -118,12 +121,24 @@ def _tables(
             by_ecg = partial(targets, record.labels[:0], record.r_peaks, corpus_has_labels=False)
             shaken = rows(augment.shaken(rng, recording, recording.acc), by_ecg, scan)
             yield shaken.assign(basic=shaken["basic"].replace(1, np.nan))  # timely is not clean
-        yield rows(augment.noise(rng, recording), all_bad, scan)
+        for noise in augment.noises(rng, recording):
+            yield rows(noise, all_bad, scan)
         yield rows(augment.clipped(rng, recording), all_bad, scan).assign(interval=np.nan)
         made = augment.extreme(rng)
+        yield rows(
+            augment.clipped(rng, made.recording), all_bad, replace(scan, inverted=False)
+        ).assign(interval=np.nan)
         r_peaks = pd.DataFrame({"time_s": made.r_peak_s, "certain": True})
         truth = partial(targets, record.labels[:0], r_peaks, corpus_has_labels=False)
         yield rows(made.recording, truth, replace(scan, inverted=False))
+
+
+def _ecg_features(recording: Recording, found: Columns, scan: Scan) -> Columns:
+    if recording.ecg is None:
+        return dict.fromkeys(ecg_guided.FEATURES, np.full(len(found["beat_s"]), np.nan))
+    heartbeats = find_heartbeats(recording.ecg)
+    method = ecg_guided.EcgGuided()
+    return Guided.of(recording, heartbeats, found, inverted=scan.inverted, method=method).by_pulse
 
 
 def _files(corpora: Sequence[Corpus], name: str) -> str:

@@ -8,9 +8,10 @@ from typing import Any
 
 from sqi_ml.classify import OUTPUTS
 from sqi_ml.errors import InputError
-from sqi_ml.features import FEATURE_SETS, FEATURES
+from sqi_ml.features import FEATURE_SETS, NAMES
 from sqi_ml.io.sheet import decode
 from sqi_ml_training.families import FAMILIES
+from sqi_ml_training.problem import TASKS
 
 _RANGES = {
     "trials": (1, 10_000),
@@ -36,6 +37,7 @@ class Settings:
     augment: bool = False
     tracking_uri: str = ""
     thresholds: dict[str, float] = field(default_factory=dict)
+    start: dict[str, dict[str, Any]] = field(default_factory=dict)
     weights: dict[str, dict[str, float]] = field(default_factory=dict)
     credits: dict[str, str] = field(default_factory=dict)
 
@@ -47,6 +49,8 @@ class Settings:
             raise InputError(f"The name {self.name!r} may hold only letters, digits, . _ and -.")
         for output in {*self.weights, *self.thresholds} - set(OUTPUTS):
             raise InputError(f"{output!r} is not an output. Use {', '.join(OUTPUTS)}.")
+        for task, params in self.start.items():
+            _check_start(task, params, self.families)
         _check_table("thresholds", self.thresholds, most=1)
         for output, weights in self.weights.items():
             _check_table(f"weights.{output}", weights, most=1000)
@@ -54,7 +58,7 @@ class Settings:
             if family not in FAMILIES:
                 raise InputError(f"{family!r} is not a family. Use {', '.join(FAMILIES)} or all.")
         for name in self.features:
-            if name not in FEATURES:
+            if name not in NAMES:
                 raise InputError(
                     f"{name!r} is neither a feature nor a set. Use {', '.join(FEATURE_SETS)}, "
                     "selected, or column names from `sqi-ml assess --features` joined by commas."
@@ -108,6 +112,15 @@ def _check_table(name: str, table: object, most: float) -> None:
     values = table.values() if isinstance(table, dict) else [None]
     if not all(isinstance(value, int | float) and 0 < value <= most for value in values):
         raise InputError(f"[{name}] must hold numbers above 0 and at most {most}.")
+
+
+def _check_start(task: str, params: object, families: list[str]) -> None:
+    known = FAMILIES[families[0]].start if len(families) == 1 and families[0] in FAMILIES else {}
+    if task not in TASKS or not isinstance(params, dict) or not set(params) <= set(known):
+        raise InputError(
+            f"[start.{task}] needs a single family, a task ({', '.join(TASKS)}) and that family's "
+            f"hyperparameters ({', '.join(known)})."
+        )
 
 
 def _split(text: str) -> list[str]:

@@ -77,7 +77,10 @@ class Study:
         trials, seed = self.settings.trials, self.settings.seed
 
         def work(job: tuple[Problem, str], tick: Tick) -> Tuned:
-            tried = tune(*job, trials, seed, self.folder, tick)
+            start = (
+                self.settings.start.get(job[0].task) if job[1] in self.settings.families else None
+            )
+            tried = tune(*job, trials, seed, self.folder, tick, start)
             return Tuned(Candidate.fit(*job, best(tried).params, seed), tried)
 
         return run_all(work, jobs, self.bars, title, ticks=trials)

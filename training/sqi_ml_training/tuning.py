@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import optuna
@@ -23,18 +24,26 @@ _FINISHED = (TrialState.COMPLETE, TrialState.PRUNED)
 
 
 def tune(
-    problem: Problem, family: str, trials: int, seed: int, folder: Path, tick: Callable[[], None]
+    problem: Problem,
+    family: str,
+    trials: int,
+    seed: int,
+    folder: Path,
+    tick: Callable[[], None],
+    start: dict[str, Any] | None = None,
 ) -> list[FrozenTrial]:
     """Search for the best cross-validated AUC, calling ``tick`` once for each trial.
 
     A trial stops early when, after three folds or more, it is behind the median of those before.
     """
-    study = _open(problem, family, seed, folder)
+    first = FAMILIES[family].start | (start or {})
+    key = hashlib.sha256(f"{problem.digest()} {seed} {first} {__version__}".encode()).hexdigest()
+    study = _open(folder / f"{problem.task}-{family}-{key[:12]}.jsonl")
     objective = _objective(problem, family, seed)
     for number in range(trials):
         if len(study.get_trials(deepcopy=False, states=_FINISHED)) <= number:
             if number == 0:
-                study.enqueue_trial(FAMILIES[family].start)
+                study.enqueue_trial(first)
             # Optuna does not store a sampler's state. One per trial makes a resumed study equal
             # to an unbroken one.
             trial_seed = int(np.random.SeedSequence([seed, number]).generate_state(1)[0])
@@ -50,14 +59,13 @@ def best(trials: list[FrozenTrial]) -> FrozenTrial:
     return max(complete, key=lambda trial: trial.value or 0.0)
 
 
-def _open(problem: Problem, family: str, seed: int, folder: Path) -> optuna.Study:
+def _open(journal: Path) -> optuna.Study:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    key = hashlib.sha256(f"{problem.digest()} {seed} {__version__}".encode()).hexdigest()[:12]
-    folder.mkdir(parents=True, exist_ok=True)
-    path = str(folder / f"{problem.task}-{family}-{key}.jsonl")
+    journal.parent.mkdir(parents=True, exist_ok=True)
+    path = str(journal)
     study = optuna.create_study(
         storage=JournalStorage(JournalFileBackend(path, JournalFileOpenLock(path))),
-        study_name=family,
+        study_name=journal.stem,
         direction="maximize",
         pruner=optuna.pruners.MedianPruner(n_startup_trials=3, n_warmup_steps=2),
         load_if_exists=True,

@@ -1,0 +1,81 @@
+"""Pulse arrival time: which values to trust, and the even series of Rinkevicius et al. 2023."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import Akima1DInterpolator
+
+from sqi_ml._arrays import Bools, Columns, Floats, Ints
+from sqi_ml.dsp.segments import Segments, runs
+from sqi_ml.dsp.spans import nearest
+from sqi_ml.features.neighbours import Neighbours
+from sqi_ml.physiology.outliers import MadRule
+
+RANGE_MS = (50.0, 650.0)
+"""What is physiological, from R to the systolic peak (Armanac-Julian et al. 2022)."""
+
+_ROOM_MS = 200.0
+_OUTLIERS = MadRule(least=40.0)
+
+
+def assumed_delay_ms(median_ms: float) -> float:
+    """The least delay that leaves 200 ms of the range on both sides of the median PAT."""
+    low_ms, high_ms = RANGE_MS
+    return float(median_ms - np.clip(median_ms, low_ms + _ROOM_MS, high_ms - _ROOM_MS))
+
+
+def valid(pat_ms: dict[str, Floats], counted: Bools, delay_ms: float) -> dict[str, Floats]:
+    """Each fiducial's PAT on the counted pulses, after the range rule and the outlier rule."""
+    low_ms, high_ms = np.add(RANGE_MS, delay_ms)
+    kept = counted & (pat_ms["peak"] >= low_ms) & (pat_ms["peak"] <= high_ms)
+    return {name: _OUTLIERS.clean(np.where(kept, ms, np.nan)) for name, ms in pat_ms.items()}
+
+
+@dataclass(frozen=True)
+class PostProcessing:
+    """Section 2.5 of Rinkevicius et al. 2023.
+
+    Attributes:
+        following: A missing value becomes the mean of this many trusted ones after it.
+        median_order: Beats in the median filter.
+        rate_hz: Of the series, which a modified Akima spline makes.
+        longest_fill_s: Ours. Longer stretches without a trusted value stay empty.
+    """
+
+    following: int = 5
+    median_order: int = 15
+    rate_hz: float = 5.0
+    longest_fill_s: float = 10.0
+
+    def series(self, r_peak_s: Floats, pat_ms: Floats, duration_s: float) -> Columns:
+        """``time_s``, ``pat_ms`` and ``filled``, from a PAT or NaN for every heartbeat."""
+        time_s = np.arange(int(np.ceil(duration_s * self.rate_hz))) / self.rate_hz
+        values, filled = np.full(len(time_s), np.nan), np.zeros(len(time_s), dtype=bool)
+        trusted = np.isfinite(pat_ms)
+        trusted_s = r_peak_s[trusted]
+        starts, stops = runs(np.diff(trusted_s) <= self.longest_fill_s)
+        if len(starts):
+            spans = trusted_s[starts], trusted_s[stops]
+            beats, at = _within(r_peak_s, *spans), _within(time_s, *spans).index
+            stretch = np.repeat(np.arange(len(starts)), beats.lengths)
+            whole = self._fill(pat_ms[trusted], np.cumsum(trusted)[beats.index] - 1, stops[stretch])
+            whole = np.where(trusted[beats.index], pat_ms[beats.index], whole)
+            smooth = Neighbours(stretch, apart=0.5).median(whole, self.median_order)
+            beat_s = r_peak_s[beats.index]
+            values[at] = Akima1DInterpolator(beat_s, smooth, method="makima")(time_s[at])
+            beat = nearest(r_peak_s, time_s[at])
+            filled[at] = ~trusted[beat] | (np.abs(r_peak_s[beat] - time_s[at]) > 1.5)
+        return {"time_s": time_s, "pat_ms": values, "filled": filled}
+
+    def _fill(self, trusted_ms: Floats, previous: Ints, last: Ints) -> Floats:
+        """The mean of the trusted values that follow, up to the last of the same stretch."""
+        before = np.r_[0, np.cumsum(trusted_ms)]
+        first, stop = (
+            np.minimum(previous + 1, last),
+            np.minimum(previous + self.following, last) + 1,
+        )
+        return np.asarray((before[stop] - before[first]) / (stop - first))
+
+
+def _within(time_s: Floats, from_s: Floats, to_s: Floats) -> Segments:
+    return Segments(np.searchsorted(time_s, from_s), np.searchsorted(time_s, to_s, side="right"))
