@@ -97,12 +97,12 @@ def check_rate(fs: float) -> float:
     return rate
 
 
-def check_duration(duration_s: float) -> None:
+def check_duration(duration_s: float, limit_s: float = MAX_DURATION_S) -> None:
     """Refuse a recording that is over the limit, before anything is allocated for it."""
-    if duration_s > MAX_DURATION_S:
+    if not duration_s <= limit_s:
         raise LimitError(
-            f"The recording spans {duration_s / 86_400:,.1f} days; the limit is "
-            f"{MAX_DURATION_S / 86_400:.0f}. Check its rate and timestamps, or split it."
+            f"The recording spans {duration_s / 86_400:,.4g} days; the limit is "
+            f"{limit_s / 86_400:.4g}. Check its rate and timestamps, or split it."
         )
 
 
