@@ -1,25 +1,24 @@
-"""CSV files, with a time column in seconds or without."""
+"""From a table with a time column to evenly sampled channels."""
 
+from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from sqi_ml._arrays import Floats
 from sqi_ml.errors import InputError
+from sqi_ml.io.limits import Limits
 from sqi_ml.io.source import Channel, Source
 from sqi_ml.recording import check_duration
 
 _GAP_STEPS = 2.5
 
 
-def open_text(path: Path) -> Source:
-    """List the columns of a CSV file."""
-    try:
-        table = pd.read_csv(path, skip_blank_lines=False, dtype=np.float64)
-    except ValueError as error:
-        raise InputError(f"expected a header and rows of numbers ({error}).") from None
+def source_from_table(
+    table: pd.DataFrame, limits: Limits, units: Mapping[str, str] | None = None
+) -> Source:
+    """Put a table's columns on an even grid."""
     clock = next((str(name) for name in table if str(name).lower().startswith("time")), None)
     if clock is None:
         return Source([Channel(str(name), None, table[name].to_numpy) for name in table])
