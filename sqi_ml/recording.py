@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from sqi_ml._arrays import Floats
@@ -129,6 +130,8 @@ def _as_floats(samples: ArrayLike) -> Floats:
         array = np.asarray(samples)
         if array.dtype.kind in "cmM":
             raise TypeError(f"they are {array.dtype}")
+        if array.dtype == object:
+            array = np.where(pd.isna(array), np.nan, array)
         if array.dtype not in (np.float32, np.float64):
             array = array.astype(np.float64)
     except (TypeError, ValueError, OverflowError) as error:

@@ -18,8 +18,8 @@ FS = 64.0
 """Several SQIs depend on the rate, so all work is done at that of Moscato 2022."""
 
 BAND_HZ = (0.5, 12.0)
-STUCK_S = 1.5
-"""One value repeated for this long is a dropout, and counts as a gap."""
+STRAIGHT_S = 1.5
+"""A straight line this long is a dropout, held or filled in, and counts as a gap."""
 
 HELD_S = 0.12
 """One value repeated for this long is clipping, or a short dropout."""
@@ -119,7 +119,7 @@ def prepare(
     if len(x) < 2:
         nothing = np.zeros(stop - first, dtype=bool)
         return Waveform(recording, first, np.zeros(stop - first), nothing, nothing)
-    known = (np.abs(x) < _LARGEST) & ~gaps.stuck(x, round(STUCK_S * fs))
+    known = (np.abs(x) < _LARGEST) & ~gaps.straight(x, round(STRAIGHT_S * fs))
     known &= ~gaps.jumps(x, known, fs, regrid.offset)
     raw = regrid.smooth(gaps.bridge(x, known))
     return Waveform(

@@ -6,6 +6,7 @@ from sqi_ml._arrays import Bools, Floats
 from sqi_ml.dsp.filters import running_median
 from sqi_ml.dsp.segments import paint, runs
 
+_ROUNDING = 16 * np.finfo(np.float64).eps
 _JUMP_BLOCK_S = 2.0
 _JUMP_BLOCKS = 7
 _JUMP_FACTOR = 50.0
@@ -16,6 +17,14 @@ def stuck(x: Floats, min_samples: int) -> Bools:
     starts, stops = runs(x[1:] == x[:-1])
     long = stops - starts + 1 >= min_samples
     return paint(starts[long], stops[long] + 1, len(x))
+
+
+def straight(x: Floats, min_samples: int) -> Bools:
+    """Samples on a straight line, level or not, of at least ``min_samples``."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        starts, stops = runs(np.abs(np.diff(x, 2)) <= _ROUNDING * np.abs(x[1:-1]))
+    long = stops - starts + 2 >= min_samples
+    return paint(starts[long], stops[long] + 2, len(x))
 
 
 def jumps(x: Floats, known: Bools, fs: float, first: int) -> Bools:

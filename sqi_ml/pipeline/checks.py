@@ -9,6 +9,7 @@ from sqi_ml.physiology.hrv import Tachogram
 from sqi_ml.recording import Recording
 
 _LITTLE_USABLE = 0.05
+_SHORT_S = 8.0
 _IRREGULAR_S = 30.0  # the shortest episode that counts as atrial fibrillation
 
 
@@ -36,17 +37,31 @@ def rhythm(tachogram: Tachogram) -> list[str]:
 
 
 def warnings(recording: Recording, overall: dict[str, Any]) -> list[str]:
-    """Why little or nothing is usable."""
-    samples = recording.ppg.samples
+    """Why little or nothing can be said."""
     if overall["n_pulses"] == 0:
-        if not np.isfinite(samples).any():
-            return ["No pulses were found: every PPG sample is missing."]
-        if np.nanmin(samples) == np.nanmax(samples):
-            return ["No pulses were found: the PPG is flat. Check that the sensor was on."]
-        return ["No pulses were found. Check the channel and its sampling rate."]
+        return [f"No pulses were found: {_why_no_pulses(recording)}"]
+    if recording.duration_s < _SHORT_S:
+        return [
+            f"The recording lasts only {recording.duration_s:.2g} s. Pulses are judged against "
+            f"their neighbours, so verdicts are less sure under {_SHORT_S:g} s."
+        ]
     if overall["basic_fraction"] < _LITTLE_USABLE:
         return [
             "Almost no pulses are usable: the signal looks like noise or motion. Check the "
-            "channel, its sampling rate and the sensor's contact."
+            "channel, its rate and the sensor's contact."
         ]
+    if overall["hr_bpm"] is None:
+        return ["Too few intervals can be trusted to give a heart rate."]
     return []
+
+
+def _why_no_pulses(recording: Recording) -> str:
+    samples = recording.ppg.samples
+    low, high = np.fmin.reduce(samples), np.fmax.reduce(samples)
+    if np.isnan(low):
+        return "every PPG sample is missing."
+    if recording.duration_s < 2:
+        return f"the recording lasts only {recording.duration_s:.2g} s."
+    if low == high:
+        return "the PPG is flat. Check that the sensor was on."
+    return "the PPG has no upstrokes outside its gaps. Check that the channel is a pulse waveform."

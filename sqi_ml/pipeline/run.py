@@ -22,6 +22,7 @@ from sqi_ml.physiology.respirograms import METHODS
 from sqi_ml.physiology.rhythm import FOR_PULSES
 from sqi_ml.pipeline import checks, tables
 from sqi_ml.pipeline.options import Options, Polarity
+from sqi_ml.pipeline.rate_check import rate_warnings
 from sqi_ml.pipeline.scoring import score
 from sqi_ml.pipeline.timing import timing
 from sqi_ml.pipeline.variability import variability
@@ -109,6 +110,7 @@ def _assess(recording: Recording, model: Model, options: Options) -> Assessment:
     grid = window_grid(duration_s, options.window_s, options.step_s)
     windows = tables.windows(pulses, activity, breathing, *grid, has_high=has_high)
     overall = tables.overall(pulses, breathing, duration_s, has_high=has_high)
+    coverage = tables.coverage(pulses, duration_s) | (ecg.coverage if ecg else {})
     summary = {
         "format_version": FORMAT_VERSION,
         "version": __version__,
@@ -118,9 +120,10 @@ def _assess(recording: Recording, model: Model, options: Options) -> Assessment:
         **overall,
         "hrv": overall_hrv,
         "ecg": ecg.summary if ecg else None,
-        "coverage": tables.coverage(pulses, duration_s) | (ecg.coverage if ecg else {}),
+        "coverage": coverage,
         "warnings": [
             *recording.warnings,
+            *rate_warnings(recording.ppg, overall["hr_bpm"], coverage),
             *checks.warnings(recording, overall),
             *checks.rhythm(tachogram),
             *(ecg.warnings if ecg else []),

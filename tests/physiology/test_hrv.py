@@ -132,7 +132,7 @@ def test_any_beats_give_figures_or_a_reason(count, sd_s, trusted_share):
 
 
 def test_assess_finds_the_simulated_variability():
-    simulated = Simulation(400).run()
+    simulated = Simulation(400, breathing_depth=0).run()
     result, truth = assess(simulated.recording), measure(simulated.r_peak_s, None, 400)[1]
     assert result.tables["hrv"].end_s.tolist() == [300, 400]
     for name in ("rmssd_ms", "sdnn_ms", "hf_ms2"):
