@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from sqi_ml.classify import load_model, probabilities
-from sqi_ml.detect.polarity import is_inverted
 from sqi_ml.physiology.intervals import trusted_ibi_ms
 from sqi_ml.recording import MAX_FS_HZ, MIN_PPG_FS_HZ, Recording, Signal
 from sqi_ml.scan import Scan
@@ -25,7 +24,7 @@ def rate_warnings(ppg: Signal, hr_bpm: float | None, coverage: dict[str, Any]) -
         return []
     needed = max(0.1, 0.5 * share if extreme else 3 * share)
     for factor, word in _FACTORS.items():
-        other_share, other_bpm = _try_rate(ppg, factor * ppg.fs)
+        other_share, other_bpm = max(_try_rate(ppg, factor * ppg.fs, up) for up in (False, True))
         if other_share >= needed and _is_usual(other_bpm):
             return [
                 f"The sampling rate, {ppg.fs:g} Hz, may be about four times too {word}: at "
@@ -39,7 +38,7 @@ def _is_usual(hr_bpm: float) -> bool:
     return _USUAL_BPM[0] <= hr_bpm <= _USUAL_BPM[1]
 
 
-def _try_rate(ppg: Signal, fs: float) -> tuple[float, float]:
+def _try_rate(ppg: Signal, fs: float, inverted: bool) -> tuple[float, float]:
     """The share of time in trusted intervals, and their rate, over excerpts of the signal."""
     samples, size = ppg.samples, round(_EXCERPT_S * fs)
     if not MIN_PPG_FS_HZ <= fs <= MAX_FS_HZ or len(samples) < _SHORTEST_S * fs:
@@ -49,7 +48,7 @@ def _try_rate(ppg: Signal, fs: float) -> tuple[float, float]:
         samples = np.concatenate([np.append(samples[at : at + size], np.nan) for at in firsts])
     excerpt = Recording(Signal(samples, fs))
     model = load_model()
-    found = Scan(model.features, is_inverted(excerpt)).whole(excerpt)
+    found = Scan(model.features, inverted).whole(excerpt)
     scores = probabilities(model, found)
     passed = (scores[f"p_{name}"] >= model.thresholds[name] for name in ("basic", "interval"))
     ibi_s = trusted_ibi_ms(found["beat_s"], found["joined"], *passed) / 1000

@@ -65,7 +65,7 @@ def extreme(rng: Generator) -> Simulated:
         duration_s=3600 / hr_bpm,
         acc_fs=32 if rng.random() < 0.5 else None,
         hr_bpm=hr_bpm,
-        variability_ms=rng.uniform(0, 2500 / hr_bpm),
+        variability_ms=rng.uniform(0, 4000 / hr_bpm),
         breathing_bpm=rng.uniform(0.12, 0.3) * min(hr_bpm, 130),
         breathing_depth=rng.uniform(0, 0.2),
         diastolic=rng.uniform(0, 0.9),
@@ -85,6 +85,26 @@ def shaken(rng: Generator, real: Recording, acc: Signal) -> Recording:
     level = np.median(np.abs(bandpass(bridge(ppg, np.isfinite(ppg)), fs, 0.5, 0.45 * fs)))
     gain = rng.uniform(2, 8) * level / (np.quantile(np.abs(swing), 0.75) + 0.05)
     return Recording(Signal(ppg + gain * swing, fs))
+
+
+def slowed(rng: Generator, ppg: Signal, upstroke_s: Floats) -> tuple[Recording, Floats]:
+    """A real PPG as a slower heart with strong sinus arrhythmia would give it, and its upstrokes.
+
+    Only the end of each pulse is stretched. Patients and runners seldom have the long, varied
+    intervals of a healthy person at rest, and a model that never sees them takes them for faults.
+    """
+    interval_s, beats = np.diff(upstroke_s), np.arange(len(upstroke_s) - 1)
+    breath = np.sin(2 * np.pi * np.cumsum(rng.uniform(0.7, 1.3, len(beats))) / rng.uniform(3, 9))
+    drift = np.interp(beats, beats[::40], rng.uniform(0.1, 0.7, len(beats[::40])))
+    added_s = drift * (1 + rng.uniform(0.1, 0.6) * breath + 0.1 * rng.standard_normal(len(beats)))
+    added_s = np.clip(added_s, 0, 0.8 * interval_s)
+    moved_s = upstroke_s - upstroke_s[0] + np.r_[0, np.cumsum(added_s)]
+    stretch = np.array([0, 0.35, 0.88])[:, None] * interval_s
+    old_s = (upstroke_s[:-1] + stretch).T.ravel()
+    new_s = (moved_s[:-1] + stretch + np.outer([0, 0, 1], added_s)).T.ravel()
+    at_s = np.interp(np.arange(0, new_s[-1], 1 / ppg.fs), new_s, old_s)
+    samples = np.interp(at_s, ppg.start_s + np.arange(len(ppg.samples)) / ppg.fs, ppg.samples)
+    return Recording(Signal(samples, ppg.fs)), moved_s
 
 
 def clipped(rng: Generator, real: Recording) -> Recording:

@@ -1,8 +1,7 @@
 """From corpora to one table: a row per pulse, with its features and what is known of it."""
 
 import zlib
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -20,9 +19,9 @@ from sqi_ml.pipeline.checks import without_useless_parts
 from sqi_ml.recording import Recording
 from sqi_ml.scan import Scan
 from sqi_ml.scan.guided import Guided
-from sqi_ml_training import augment
+from sqi_ml_training.lessons import Lesson, extra_lessons
 from sqi_ml_training.settings import Settings
-from sqi_ml_training.targets import TARGETS, all_bad, targets
+from sqi_ml_training.targets import TARGETS, targets
 from sqi_ml_training.workers import Tick, run_all
 
 MIN_SUBJECTS = 4
@@ -91,46 +90,32 @@ def _tables(
     record: Record, features: Sequence[str], settings: Settings, corpus_has_labels: bool
 ) -> Iterator[pd.DataFrame]:
     recording, scan = open_record(record, features)
-
-    def rows(shown: Recording, teach: Callable[[Columns], Columns], scan: Scan) -> pd.DataFrame:
-        found = scan.whole(shown)
-        found |= _ecg_features(shown, found, scan)
-        table = pd.DataFrame(
-            {
-                "corpus": record.corpus,
-                "record": record.name,
-                "subject": record.subject,
-                "real": shown is recording,
-                "made_up": shown.ppg is not recording.ppg,
-                "has_acc": shown.acc is not None,
-                "has_ecg": shown.ecg is not None,
-                "activity_range": activity_range(Activity.of(shown).index(found["beat_s"])),
-                **teach(found),
-                **{n: np.where(np.isfinite(found[n]), found[n], np.nan) for n in features},
-            }
-        )
-        return table.dropna(subset=TARGETS, how="all")
-
-    own = partial(targets, record.labels, record.r_peaks, corpus_has_labels=corpus_has_labels)
-    yield rows(recording, own, scan)
+    teach = partial(targets, record.labels, record.r_peaks, corpus_has_labels=corpus_has_labels)
+    real = Lesson(recording, teach, scan.inverted)
+    lessons = [real]
     if settings.augment:
         rng = np.random.default_rng([settings.seed, zlib.crc32(record.name.encode())])
-        if recording.acc:
-            yield rows(replace(recording, acc=None), own, scan)
-        if recording.acc and len(record.r_peaks):
-            by_ecg = partial(targets, record.labels[:0], record.r_peaks, corpus_has_labels=False)
-            shaken = rows(augment.shaken(rng, recording, recording.acc), by_ecg, scan)
-            yield shaken.assign(basic=shaken["basic"].replace(1, np.nan))  # timely is not clean
-        for noise in augment.noises(rng, recording):
-            yield rows(noise, all_bad, scan)
-        yield rows(augment.clipped(rng, recording), all_bad, scan).assign(interval=np.nan)
-        made = augment.extreme(rng)
-        yield rows(
-            augment.clipped(rng, made.recording), all_bad, replace(scan, inverted=False)
-        ).assign(interval=np.nan)
-        r_peaks = pd.DataFrame({"time_s": made.r_peak_s, "certain": True})
-        truth = partial(targets, record.labels[:0], r_peaks, corpus_has_labels=False)
-        yield rows(made.recording, truth, replace(scan, inverted=False))
+        lessons += extra_lessons(rng, real, record.r_peaks)
+    for lesson in lessons:
+        about = {"corpus": record.corpus, "record": record.name, "subject": record.subject}
+        made_up = lesson.recording.ppg is not recording.ppg
+        yield _rows(lesson, features).assign(**about, real=lesson is real, made_up=made_up)
+
+
+def _rows(lesson: Lesson, features: Sequence[str]) -> pd.DataFrame:
+    recording, scan = lesson.recording, Scan(features, lesson.inverted)
+    found = scan.whole(recording)
+    found |= _ecg_features(recording, found, scan)
+    table = pd.DataFrame(
+        {
+            "has_acc": recording.acc is not None,
+            "has_ecg": recording.ecg is not None,
+            "activity_range": activity_range(Activity.of(recording).index(found["beat_s"])),
+            **lesson.teach(found),
+            **{n: np.where(np.isfinite(found[n]), found[n], np.nan) for n in features},
+        }
+    )
+    return table.dropna(subset=TARGETS, how="all")
 
 
 def _ecg_features(recording: Recording, found: Columns, scan: Scan) -> Columns:

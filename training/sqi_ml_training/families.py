@@ -110,7 +110,7 @@ FAMILIES = {
     "lightgbm": Family(
         _lightgbm,
         "raw",
-        240_000,
+        300_000,
         {
             "trees": 120,
             "leaves": 31,
