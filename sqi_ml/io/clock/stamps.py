@@ -1,0 +1,32 @@
+"""What every kind of time column becomes."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from sqi_ml._arrays import Floats
+
+
+class UnclearClockError(Exception):
+    """A time column does not give a rate. The file stays usable if the user supplies one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    """A time for each row.
+
+    Attributes:
+        time_s: Seconds from any origin, or NaN where the row has no time.
+        origin: The date and time at which ``time_s`` is 0, if known.
+        warning: What had to be inferred or left open.
+    """
+
+    time_s: Floats
+    origin: datetime | None = None
+    warning: str = ""
+
+    def moment(self, time_s: float) -> datetime | None:
+        """The date and time of a stamp, if known."""
+        try:
+            return self.origin + timedelta(seconds=time_s) if self.origin else None
+        except (OverflowError, ValueError):
+            return None

@@ -1,0 +1,40 @@
+"""What a single cell or line holds. Only the lines around the header are looked at like this."""
+
+import csv
+import re
+
+from sqi_ml.io.clock.dates import DATE, STAMP
+
+MISSING = r"(?i:|[-+]?nan|[-+]?inf(?:inity)?|n/?a|<na>|nat|null|none|-+|\.|\?|#[a-z/0]+[!?]?)"
+UNIT_AFTER = r"\s*(?P<unit>[a-zA-Zµμ%°][a-zA-Zµμ/²]{0,5})$"
+COMMENT = r"[ \t]*(?:#(?![A-Z/0]+[!?]|N/A)|//|%|```)"
+_NUMBER = r"[-+\u2212(]?[.,]?\d[\d.,'\u00a0\u202f]*(?:[eE][-+]?\d+)?[-)]?"
+_VALUE = re.compile(rf"{_NUMBER}(?:{UNIT_AFTER})?|{DATE}|{STAMP}")
+_LONGEST_VALUE = 64
+
+
+def split(line: str, separator: str) -> list[str]:
+    """A line's trimmed cells, without the empty ones at its end."""
+    try:
+        cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        cells = [line]
+    cells = [cell.strip().strip("'") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a date or a time."""
+    return len(cell) <= _LONGEST_VALUE and bool(_VALUE.fullmatch(cell))
+
+
+def is_word(cell: str) -> bool:
+    """Whether a cell is neither a value nor a way to write that one is missing."""
+    return not is_value(cell) and not re.fullmatch(MISSING, cell)
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line is marked as a comment."""
+    return bool(re.match(COMMENT, line))

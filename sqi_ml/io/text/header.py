@@ -1,0 +1,84 @@
+"""Column names and units, from the lines above the data."""
+
+import re
+from dataclasses import dataclass, field
+
+from sqi_ml.io.clock.units import SECONDS_PER
+from sqi_ml.io.text.cells import is_comment, is_value, is_word, split
+from sqi_ml.io.text.stated import stated_rate
+
+_BRACKETED = re.compile(r"[\[(]\s*([^\[\]()]*?)\s*[\])]\s*$")
+_UNIT = re.compile(
+    r"[\[(].*[\])]|[mμun]?v(olts?)?|m?g|m/\(?s.{0,3}|a\.? ?u\.?|n\.?u\.?|adu|adc|lsb|counts?|%|-"
+    r"|bpm|hz|mmhg|.?c|deg.{0,6}|k?ohms?|ticks|(no[_ ])?units?|raw|[yhdms]{2,4}[-/:.].*"
+)
+_CALIBRATION = {"CAL", "UNCAL", "RAW"}
+
+
+@dataclass(frozen=True)
+class Header:
+    """Names and units by column, and the number of the line after them. All may be absent."""
+
+    names: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
+    end: int | None = None
+
+    def unit(self, column: int) -> str:
+        """A column's unit, from the row of units or else from brackets after its name."""
+        if column < len(self.units) and self.units[column]:
+            return re.sub(r"^[\[(](.*)[\])]$", r"\1", self.units[column])
+        found = _BRACKETED.search(self.names[column]) if column < len(self.names) else None
+        return found[1] if found else ""
+
+
+def find_header(lines: list[str], separator: str, numeric: set[int]) -> Header:
+    """The last row of words that spans the columns of numbers, or the one above its units."""
+    rows = [
+        (number, cells)
+        for number, line in enumerate(lines)
+        if not is_comment(line)
+        and _spans(cells := _names(line, separator), numeric)
+        and not _is_remark(line)
+        and not set(cells) <= _CALIBRATION
+    ]
+    if not rows:
+        return _commented(lines, separator, numeric)
+    number, cells = rows[-1]
+    if len(rows) > 1 and _are_units(cells) and number - rows[-2][0] <= 2:
+        return Header(rows[-2][1], cells, number + 1)
+    below = split(lines[number + 1], separator) if number + 1 < len(lines) else []
+    if any(map(is_word, below)) and _are_units(below):
+        return Header(cells, below, number + 2)
+    return Header(cells, end=number + 1)
+
+
+def _names(line: str, separator: str) -> list[str]:
+    """Split a header. Between spaces, ``time (s)`` is still one name."""
+    if separator != " ":
+        return split(line, separator)
+    return re.findall(r"[^\s\"]+(?: [\[(][^\s\])]*[\])])?", line)
+
+
+def _spans(cells: list[str], numeric: set[int]) -> bool:
+    named = [cell for i, cell in enumerate(cells) if i in numeric and cell]
+    words = sum(map(is_word, named))
+    return len(cells) > max(numeric) and words > 0 and words > sum(map(is_value, named)) * 2
+
+
+def _is_remark(line: str) -> bool:
+    return bool(re.match(r'"?sep=', line, re.IGNORECASE)) or stated_rate([line]) is not None
+
+
+def _are_units(cells: list[str]) -> bool:
+    given = [cell.casefold() for cell in cells if cell]
+    known = sum(cell in SECONDS_PER or bool(_UNIT.fullmatch(cell)) for cell in given)
+    return 2 * known >= len(given) and not any(map(is_value, given))
+
+
+def _commented(lines: list[str], separator: str, numeric: set[int]) -> Header:
+    """A header in the last comment, as ``numpy.savetxt`` writes it."""
+    last = next((line for line in reversed(lines) if line.strip()), "")
+    cells = _names(last.lstrip("#%/ "), separator)
+    fits = len(cells) == max(numeric) + 1 and _spans(cells, numeric) and not _is_remark(last)
+    plain = not re.search(r"EndOfHeader|```|[:={]", last)
+    return Header(cells) if is_comment(last) and fits and plain else Header()

@@ -1,0 +1,126 @@
+"""A column of text as numbers, however they are spelled."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from sqi_ml._arrays import Floats
+from sqi_ml.io.clock.dates import DATE, STAMP
+from sqi_ml.io.text.cells import MISSING, UNIT_AFTER, is_value, is_word
+
+_PLAIN = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_GROUPED = r"[-+]?[1-9][0-9]{{0,2}}(?:[{0}][0-9]{{3}})+(?:[{1}][0-9]*)?"
+_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_WHEN = re.compile(f"{DATE}|{STAMP}")
+_PROBE_CELLS = 300
+_RESPELLINGS = (
+    (r"^['\"]|['\"]$", ""),
+    ("\u2212", "-"),
+    (r"^\((.*)\)$", r"-\1"),
+    (r"^([0-9].*)-$", r"-\1"),
+    (r"([0-9])[ ']([0-9]{3})", r"\1\2"),
+    (r"([0-9])[ ']([0-9]{3})", r"\1\2"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """A column's values, the unit typed beside them, and what could not be read."""
+
+    values: Floats
+    unit: str = ""
+    problem: str = ""
+
+
+def probe(column: pd.Series) -> list[str]:
+    """Some filled cells from all over a column."""
+    filled = column.dropna()
+    return [cell.strip() for cell in filled.iloc[:: len(filled) // _PROBE_CELLS + 1]]
+
+
+def holds_numbers(cells: list[str]) -> bool:
+    """Whether the probed cells are numbers rather than words, dates or times."""
+    numbers = sum(is_value(cell.replace(" ", "")) and not _WHEN.fullmatch(cell) for cell in cells)
+    return 2 * numbers >= sum(is_word(cell) or is_value(cell) for cell in cells)
+
+
+def decimal_mark(cells: list[str]) -> str | None:
+    """The decimal mark that the cells prove, if any. ``1,234`` proves nothing."""
+    votes = {".": 0, ",": 0}
+    for cell in cells:
+        found = re.search(r"[\d.,]+", cell)
+        number = found[0] if found else ""
+        marks = re.findall(r"[.,]", number)
+        if marks and not _EITHER.fullmatch(number):
+            votes[_other(marks[-1]) if marks.count(marks[-1]) > 1 else marks[-1]] += 1
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def to_numbers(column: pd.Series, cells: list[str], file_mark: str | None) -> Numbers:
+    """Read a column, given its probed cells and the decimal mark of the file as a whole."""
+    mark = decimal_mark(cells)
+    written = next((m for m in ",." if any(m in cell for cell in cells)), None)
+    if mark or not written:
+        return _read(column, mark or file_mark or ".")
+    as_decimal = _read(column, written)
+    bare = ~column.str.contains(written, regex=False).to_numpy(bool)
+    joins = np.flatnonzero(np.diff(bare) & np.isfinite(np.diff(as_decimal.values)))
+    if len(joins):  # 987 next to 1,012 is a thousand; 2 next to 1,987 is not
+        readings = (as_decimal, _read(column, _other(written)))
+        return min(readings, key=lambda r: np.median(np.abs(np.diff(r.values)[joins])))
+    if file_mark or written == ".":
+        return _read(column, file_mark) if file_mark == "." != written else as_decimal
+    problem = f"the comma in {cells[0]!r} was read as a decimal mark, not as thousands"
+    return Numbers(as_decimal.values, as_decimal.unit, as_decimal.problem or problem)
+
+
+def _other(mark: str) -> str:
+    return "," if mark == "." else "."
+
+
+def _read(column: pd.Series, mark: str) -> Numbers:
+    with suppress(pa.ArrowInvalid):
+        if mark == ".":
+            return Numbers(_cast(column))
+        if not column.str.contains(".", regex=False).any():
+            return Numbers(_cast(column.str.replace(",", ".")))
+    text = column.str.strip()
+    odd = ~text.str.fullmatch(_PLAIN if mark == "." else r"[-+]?[0-9]+") & text.notna()
+    respelled, unit = _respell(text[odd], mark)
+    readable = respelled.str.fullmatch(_PLAIN)
+    values = _cast(text.mask(odd))
+    values[odd.to_numpy()] = _cast(respelled.where(readable))
+    lost = text[odd][~readable & ~text[odd].str.fullmatch(MISSING)]
+    if lost.empty:
+        return Numbers(values, unit)
+    problem = (
+        f"{lost.iloc[0][:40]!r} in data row {lost.index[0] + 1} is not a number. Such cells "
+        f"({len(lost):,}) count as missing"
+    )
+    return Numbers(values, unit, problem)
+
+
+def _respell(text: pd.Series, mark: str) -> tuple[pd.Series, str]:
+    """Rewrite numbers plainly, and take off the unit that most of them carry."""
+    if not text.str.isascii().all():
+        text = text.str.normalize("NFKC")
+    units = [
+        found["unit"] for cell in probe(text) if (found := re.search(rf"\d{UNIT_AFTER}", cell))
+    ]
+    unit = max(sorted(set(units)), key=units.count, default="")
+    if unit:
+        text = text.str.removesuffix(unit).str.rstrip()
+    for pattern, plain in _RESPELLINGS:
+        text = text.str.replace(pattern, plain, regex=True)
+    grouped = text.str.fullmatch(_GROUPED.format(_other(mark), mark))
+    text = text.mask(grouped, text.str.replace(_other(mark), ""))
+    return text.str.replace(mark, "."), unit if len(units) > 1 else ""
+
+
+def _cast(text: pd.Series) -> Floats:
+    values = pa.array(text, pa.large_string()).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    return np.where(np.isfinite(values), values, np.nan)

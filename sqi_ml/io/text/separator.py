@@ -1,0 +1,43 @@
+"""Finding the character between cells."""
+
+import re
+from statistics import fmean
+
+from sqi_ml.io.text.cells import is_value, is_word, split
+
+NONE = "\x1f"  # for a single column: a separator that text does not contain
+_PAIR = re.compile(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?")
+
+
+def find_separator(lines: list[str]) -> str:
+    """The separator that turns these data lines into values."""
+    for separator in "\t;|":
+        using = [line for line in lines if separator in line]
+        if 2 * len(using) > len(lines) and _share_of_values(using, separator) > 0:
+            return separator
+    if 2 * sum(", " in line for line in lines) > len(lines) and _share_of_values(lines, ","):
+        return ","
+    return max((",", NONE, " "), key=lambda separator: _merit(lines, separator))
+
+
+def could_be_decimals(lines: list[str]) -> bool:
+    """Whether lines like ``12,5`` can be one number each as well as two."""
+    return all(_PAIR.fullmatch(line.strip()) for line in lines) and "," in "".join(lines)
+
+
+def must_be_decimals(lines: list[str]) -> bool:
+    """Whether such lines show it: ``12,05``, ``-0,5``, or many with no comma at all."""
+    bare = fmean("," not in line for line in lines)
+    return bare > 0.05 or any(re.search(r",0\d|^-0,", line) for line in lines)
+
+
+def _merit(lines: list[str], separator: str) -> float:
+    if separator != NONE and not any(separator in line.strip() for line in lines):
+        return -1.0
+    return round(_share_of_values(lines, separator), 1)
+
+
+def _share_of_values(lines: list[str], separator: str) -> float:
+    cells = [cell for line in lines for cell in split(line, separator)]
+    values = sum(map(is_value, cells))
+    return values / max(values + sum(map(is_word, cells)), 1)
