@@ -1,56 +1,170 @@
-"""Telling the PPG, the acceleration and the ECG apart by their names."""
+"""From a file's channels to the PPG, acceleration and ECG of a Recording."""
 
-import re
+import math
+from dataclasses import replace
 
 import numpy as np
 
+from sqi_ml._arrays import Floats
 from sqi_ml.errors import InputError
+from sqi_ml.io import glance, names
+from sqi_ml.io.accelerometer import choose_acceleration
+from sqi_ml.io.limits import Limits
 from sqi_ml.io.source import Channel, Source
-from sqi_ml.recording import Recording, Signal, check_rate
+from sqi_ml.recording import MIN_PPG_FS_HZ, Recording, Signal, check_rate
 
-_PPG = re.compile(r"ppg|pleth|bvp", re.IGNORECASE)
-_ECG = re.compile(r"ecg|ekg|^ii$", re.IGNORECASE)
-_ACC = re.compile(r"acc", re.IGNORECASE)
+_SAME_RATE = 1e-3
+_SPO2_PERCENT = (20.0, 100.5)  # oximeters write 0, 127 or the like when they have no reading
 
 
 def choose(
-    source: Source, name: str, *, fs: float | None, ppg: str | None, ecg: str | None
+    source: Source,
+    name: str,
+    limits: Limits,
+    *,
+    fs: float | None = None,
+    ppg: str | None = None,
+    ecg: str | None = None,
 ) -> Recording:
-    """Load the channels that an assessment needs."""
-    channels = source.channels
-    found = [_named(channels, ppg)] if ppg else [c for c in channels if _PPG.search(c.name)]
-    found = found or (channels if len(channels) == 1 else [])
-    if len(found) != 1:
-        raise InputError(f"cannot tell which is the PPG among {_names(channels)}. Use --ppg NAME.")
-    pulse = found[0]
-    if fs is None and pulse.fs is None:
-        raise InputError("there is no time column and no sampling rate. Give the rate with --fs.")
-
-    def rate(channel: Channel) -> float:
-        return check_rate(channel.fs or fs or 0)
-
-    leads = [c for c in channels if _ECG.search(c.name)]
+    """Load the channels that an assessment needs, and say what had to be chosen or dropped."""
+    if not source.channels:
+        raise InputError("it holds no signals. Pass the file with the PPG waveform.")
+    notes: list[str] = []
+    found = [names.named(source.channels, ppg)] if ppg else _ppg_candidates(source, fs, notes)
+    stretch = _stretch(found[0], fs, source.hint, notes)
+    timed = {channel: _timed(channel, fs, stretch, limits) for channel in source.channels}
+    pulse = _best([timed[channel] for channel in found], notes)
+    rest = [timed[channel] for channel in source.channels if channel not in found]
     if ecg:
-        leads = [] if ecg.lower() == "none" else [_named(channels, ecg)]
-    axes = [c for c in channels if _ACC.search(c.name)]
-    return Recording(
-        Signal(pulse.load(), rate(pulse), name=pulse.name),
-        Signal(np.column_stack([c.load() for c in axes]), rate(axes[0]), start_s=axes[0].start_s)
-        if len(axes) == 3
-        else None,
-        Signal(leads[0].load(), rate(leads[0]), name=leads[0].name) if leads else None,
-        start_time=source.start_time,
-        name=name,
-        warnings=tuple(source.warnings),
+        leads = [] if ecg.lower() == "none" else [names.named(list(timed.values()), ecg)]
+    else:
+        leads = names.ecg_channels(rest)
+    acc, lead = choose_acceleration(rest, notes), _first_usable(leads, notes)
+    warnings = tuple(dict.fromkeys([*source.warnings, *notes]))
+    return Recording(pulse, acc, lead, start_time=source.start_time, name=name, warnings=warnings)
+
+
+def choose_spo2(source: Source, limits: Limits, fs: float | None = None) -> Signal | None:
+    """The first saturation channel that holds a possible value, in percent."""
+    for channel in filter(names.is_spo2, source.channels):
+        if channel.fs is None and fs is None:
+            raise InputError("the SpO2 has no time column and no rate. Give the rate with --fs.")
+        signal = _signal(_timed(channel, fs, 1.0, limits))
+        values = signal.samples
+        fractions = np.sum((values > 0.5) & (values <= 1.005)) > np.sum(values > 1.005)
+        percent = values * 100 if fractions and glance.varies(values) else values
+        possible = (percent >= _SPO2_PERCENT[0]) & (percent <= _SPO2_PERCENT[1])
+        if possible.any():
+            percent = np.where(possible, np.minimum(percent, 100), np.nan)
+            return Signal(percent, signal.fs, start_s=signal.start_s, name=signal.name)
+    return None
+
+
+def _ppg_candidates(source: Source, fs: float | None, notes: list[str]) -> list[Channel]:
+    channels = source.channels
+    if found := names.ppg_channels(channels):
+        return [c for c in found if (c.fs or math.inf) >= MIN_PPG_FS_HZ] or found
+    if len(channels) == 1 and not names.is_pulse(channels[0]):
+        if not names.is_something_else(channels[0]):
+            return channels
+    elif len(channels) == 1 and (channels[0].fs or fs or 0) < MIN_PPG_FS_HZ:
+        return channels  # to be refused for its rate, which says more than its name
+    found = [c for c in channels if names.is_pulse(c) and _may_be_waveform(c, fs)]
+    if not found and all(names.is_unnamed(c) or not _could_be_ppg(c) for c in channels):
+        found = [c for c in channels if names.is_unnamed(c) and glance.is_measured(c.load())]
+    if len(found) != 1:
+        raise InputError(
+            f"cannot tell which is the PPG among {names.listed(channels)}. If one is a pulse "
+            "waveform, not a heart-rate or SpO2 series, name it with --ppg NAME. "
+            f"{source.hint}".strip()
+        )
+    if len(channels) > 1:
+        notes.append(
+            f"No channel is named as a PPG; {found[0].name!r} was taken for it. "
+            "Use --ppg NAME for another."
+        )
+    return found
+
+
+def _could_be_ppg(channel: Channel) -> bool:
+    if names.is_something_else(channel) or names.is_pulse(channel):
+        return False
+    return glance.is_measured(channel.load())
+
+
+def _may_be_waveform(channel: Channel, fs: float | None) -> bool:
+    rate = channel.fs or fs
+    if rate is None:
+        return True
+    return rate >= MIN_PPG_FS_HZ and glance.is_waveform(channel.load(), check_rate(rate))
+
+
+def _stretch(pulse: Channel, fs: float | None, hint: str, notes: list[str]) -> float:
+    """The factor on the file's rates: 1, unless its PPG rate is impossible and ``fs`` mends it."""
+    if fs is None:
+        if pulse.fs is None:
+            raise InputError(
+                f"there is no time column and no sampling rate for {pulse.name!r}. "
+                f"Give the rate with --fs. {hint}".strip()
+            )
+        return 1.0
+    fs = check_rate(fs)
+    if pulse.fs is None or math.isclose(fs, pulse.fs, rel_tol=_SAME_RATE):
+        return 1.0
+    if pulse.fs >= MIN_PPG_FS_HZ:
+        notes.append(
+            f"--fs {fs:g} was ignored: the file gives the PPG's rate as {pulse.fs:.6g} Hz, and "
+            "that was used. If the file is wrong, correct its header or remove its time column."
+        )
+        return 1.0
+    notes.append(
+        f"The file gives the PPG's rate as {pulse.fs:.6g} Hz, too low for a waveform, so --fs "
+        f"{fs:g} was used instead. The other channels' rates were scaled with it."
     )
+    return fs / pulse.fs
 
 
-def _named(channels: list[Channel], name: str) -> Channel:
-    for channel in channels:
-        if channel.name.casefold() == name.casefold():
-            return channel
-    raise InputError(f"there is no channel {name!r}. Choose one of {_names(channels)}.")
+def _timed(channel: Channel, fs: float | None, stretch: float, limits: Limits) -> Channel:
+    rate = channel.fs * stretch if channel.fs else fs
+
+    def load() -> Floats:
+        checked = check_rate(rate or 0)
+        samples = channel.load()
+        limits.check_channel(len(samples), checked)
+        return samples
+
+    return replace(channel, fs=rate, load=load, start_s=channel.start_s / stretch)
 
 
-def _names(channels: list[Channel]) -> str:
-    return ", ".join(repr(channel.name) for channel in channels)
+def _signal(channel: Channel) -> Signal:
+    return Signal(channel.load(), channel.fs or 0, start_s=channel.start_s, name=channel.name)
+
+
+def _best(found: list[Channel], notes: list[str]) -> Signal:
+    if len(found) == 1:
+        return _signal(found[0])
+    best = max(map(_signal, found), key=lambda s: glance.periodicity(s.samples, s.fs))
+    notes.append(
+        f"Of the PPG channels {names.listed(found)}, {best.name!r} has the clearest pulse and was "
+        "used. Use --ppg NAME for another."
+    )
+    return best
+
+
+def _first_usable(leads: list[Channel], notes: list[str]) -> Signal | None:
+    for lead in leads:
+        try:
+            signal = _signal(lead)
+        except InputError as error:
+            notes.append(f"The ECG {lead.name!r} was ignored: {error}")
+            continue
+        if not glance.varies(signal.samples):
+            notes.append(f"The ECG {lead.name!r} was ignored: it is flat or empty.")
+            continue
+        if len(leads) > 1:
+            notes.append(
+                f"Of the ECG leads {names.listed(leads)}, {lead.name!r} was used. "
+                "Use --ecg NAME for another."
+            )
+        return signal
+    return None

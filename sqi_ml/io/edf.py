@@ -1,27 +1,161 @@
-"""EDF files."""
+"""EDF, EDF+ and BDF files, read a few megabytes at a time so that only one channel is held."""
 
-import warnings
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
-import edfio
+import numpy as np
+from numpy.typing import NDArray
 
+from sqi_ml._arrays import Bools, Floats, Ints
+from sqi_ml.dsp.segments import paint, runs
 from sqi_ml.errors import InputError
-from sqi_ml.io.source import Channel, Source
+from sqi_ml.io import names
+from sqi_ml.io.edf_header import Header, SignalHeader, number, read_header
+from sqi_ml.io.limits import Limits
+from sqi_ml.io.source import Channel, Source, parsing
+from sqi_ml.recording import check_duration
+
+_ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
+_ONSET = re.compile(rb"[+-]\d{1,15}(\.\d*)?(?=[\x14\x15])")
+_CHUNK_BYTES = 4 * 2**20
+_ADJOINING_S = 1e-3
+_FILL_S = 2.0  # longer than any clipped trough
+_PADDING_S = 0.25
+_SPIKE_SAMPLES = 3  # writers often fit the range to one true extreme
 
 
-def open_edf(path: Path) -> Source:
-    """List the signals of an EDF file."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            edf = edfio.read_edf(path)
-        except (ValueError, IndexError):
-            raise InputError("the EDF header is damaged. Export the file again.") from None
-    if not edf.is_continuous:
-        raise InputError("the EDF file has gaps (EDF+D). Export each stretch on its own.")
+@dataclass(frozen=True)
+class _Data:
+    """The whole data records of a file."""
+
+    path: Path
+    header: Header
+    records: int
+
+    def chunks(self, signal: SignalHeader) -> Iterator[NDArray[np.uint8]]:
+        """One signal's bytes, a row for each record."""
+        size, width = self.header.record_bytes, self.header.width
+        step = max(1, _CHUNK_BYTES // size)
+        with self.path.open("rb") as file:
+            file.seek(self.header.size)
+            for first in range(0, self.records, step):
+                rows = np.frombuffer(file.read(min(step, self.records - first) * size), np.uint8)
+                start = signal.first * width
+                yield rows.reshape(-1, size)[:, start : start + signal.samples * width].copy()
+
+    def digital(self, signal: SignalHeader) -> Ints:
+        """One signal's stored integers."""
+        if self.header.width == 2:
+            return np.concatenate([rows.view("<i2").ravel() for rows in self.chunks(signal)])
+        padded = (np.pad(rows.reshape(-1, 3), ((0, 0), (1, 0))) for rows in self.chunks(signal))
+        return np.concatenate([rows.view("<i4").ravel() >> 8 for rows in padded])
+
+
+def open_edf(path: Path, limits: Limits) -> Source:
+    """List the signals of a file."""
+    with path.open("rb") as file, parsing("the EDF header"):
+        header = read_header(file)
+    signals = [s for s in header.signals if s.label not in _ANNOTATIONS and s.samples]
+    if not signals:
+        raise InputError("it holds annotations and no signals. Pass the recording that they score.")
+    if header.record_s == 0:
+        raise InputError("the EDF header gives its records no duration. Export the file again.")
+    warnings: list[str] = []
+    data = _Data(path, header, _count_records(path, header, warnings))
+    check_duration(data.records * header.record_s, limits.duration_s)
+    onsets_s = _onsets_s(data)
+    check_duration(onsets_s[-1] - onsets_s[0] + header.record_s, limits.duration_s)
+    start_time = header.start_time
+    with parsing("the EDF start time"):
+        start_time = start_time and start_time + timedelta(seconds=onsets_s[0])
+    load = partial(_load, data, onsets_s - onsets_s[0], limits, warnings)
     channels = [
-        Channel(s.label, s.sampling_frequency, partial(getattr, s, "data"), s.physical_dimension)
-        for s in edf.signals
+        Channel(s.label, s.samples / header.record_s, partial(load, s), s.unit) for s in signals
     ]
-    return Source(channels, warnings=[str(warning.message) for warning in caught])
+    return Source(channels, start_time, warnings)
+
+
+def _count_records(path: Path, header: Header, warnings: list[str]) -> int:
+    held = (path.stat().st_size - header.size) // header.record_bytes
+    if held == 0:
+        raise InputError("it has a header and no data. Export or copy it again.")
+    held_s, stated_s = held * header.record_s, header.records * header.record_s
+    if header.records < 0:
+        warnings.append(f"The file was not closed properly. The {held_s:,g} s in it were read.")
+    elif held != header.records:
+        fault = "is truncated" if held < header.records else "is longer than it says"
+        warnings.append(
+            f"The file {fault}: its header states {stated_s:,g} s, and the {held_s:,g} s in it "
+            "were read."
+        )
+    return held
+
+
+def _onsets_s(data: _Data) -> Floats:
+    """When each record starts. In EDF+, its first annotation says so."""
+    header = data.header
+    even = np.arange(data.records) * header.record_s
+    if clock := next((s for s in header.signals if s.label in _ANNOTATIONS), None):
+        found = (_ONSET.match(row.tobytes()) for rows in data.chunks(clock) for row in rows)
+        stated = np.array([float(onset[0]) if onset else np.nan for onset in found])
+        if np.isfinite(stated[0]) and np.all(np.diff(stated) > 0.99 * header.record_s):
+            return stated
+    if header.discontinuous:
+        raise InputError(
+            "it has gaps (EDF+D), but its records' times are missing or overlap. Export it again."
+        )
+    return even
+
+
+def _load(
+    data: _Data, onsets_s: Floats, limits: Limits, warnings: list[str], signal: SignalHeader
+) -> Floats:
+    record_s = data.header.record_s
+    fs = signal.samples / record_s
+    limits.check_channel((onsets_s[-1] + record_s) * fs, fs)
+    with parsing(f"the signal {signal.label!r}"):
+        low, high, digital_low, digital_high = map(number, signal.ranges)
+        digital = data.digital(signal)
+    values = digital.astype(np.float64)
+    gain = (high - low) / (digital_high - digital_low) if digital_high != digital_low else 0
+    if gain == 0 or not 1e-100 < abs(gain) < 1e100:
+        warnings.append(f"{signal.label!r} has no calibration, so its raw numbers were read.")
+    else:
+        values += high / gain - digital_high
+        values *= gain
+        if not names.is_spo2(Channel(signal.label, fs, lambda: values)):
+            values[_fill(digital, digital_low, digital_high, fs)] = np.nan
+    return _with_gaps(values, onsets_s, record_s, signal.samples)
+
+
+def _fill(digital: Ints, low: float, high: float, fs: float) -> Bools:
+    """Where the lowest value stands for "no sample". Elsewhere it is a clipped trough.
+
+    That is so if the signal never comes near it, stays there for seconds, or ends in it.
+    """
+    least = digital.min()
+    lowest: Bools = digital == least
+    if least > low or lowest.all():
+        return np.zeros_like(lowest)
+    apart = digital[~lowest].min() > float(least) + (high - low) / 4
+    if apart and np.count_nonzero(lowest) > _SPIKE_SAMPLES:
+        return lowest
+    starts, stops = runs(lowest)
+    long = stops - starts >= fs * np.where(stops == len(digital), _PADDING_S, _FILL_S)
+    return paint(starts[long], stops[long], len(digital))
+
+
+def _with_gaps(values: Floats, onsets_s: Floats, record_s: float, samples: int) -> Floats:
+    breaks = 1 + np.flatnonzero(np.abs(np.diff(onsets_s) - record_s) > _ADJOINING_S)
+    if len(breaks) == 0:
+        return values
+    starts = np.round(onsets_s[np.r_[0, breaks]] * samples / record_s).astype(np.intp)
+    stretches = np.split(values, breaks * samples)
+    placed = np.full(int(np.max(starts + [len(stretch) for stretch in stretches])), np.nan)
+    for start, stretch in zip(starts, stretches, strict=True):
+        placed[start : start + len(stretch)] = stretch
+    return placed

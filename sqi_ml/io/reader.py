@@ -1,13 +1,19 @@
 """From a path to a Recording, whatever the format."""
 
 import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from sqi_ml.errors import InputError
-from sqi_ml.io import e4, edf, text
-from sqi_ml.io.choose import choose
+from sqi_ml.errors import InputError, LimitError
+from sqi_ml.io.choose import choose, choose_spo2
+from sqi_ml.io.folder import is_recording
+from sqi_ml.io.formats import open_source
+from sqi_ml.io.limits import Limits
 from sqi_ml.io.source import Source
-from sqi_ml.recording import Recording
+from sqi_ml.recording import Recording, Signal
+
+__all__ = ["is_recording", "opened", "read", "read_spo2", "read_within"]
 
 
 def read(
@@ -20,25 +26,62 @@ def read(
 
     Args:
         path: A file or export folder, in any format of docs/formats.md.
-        fs: The PPG's rate in Hz, for a file that does not state it.
+        fs: The PPG's rate in Hz, for a file that does not state it. A file's own rate wins,
+            with a warning, unless it is too low for a PPG.
         ppg: The PPG channel's name, where it cannot be told from the names.
         ecg: The ECG channel's name, or ``"none"`` to leave the ECG out.
 
     Raises:
         InputError: The file cannot be read, or its PPG or rate is unclear.
     """
-    path = Path(path)
+    return read_within(path, Limits(), fs=fs, ppg=ppg, ecg=ecg)
+
+
+def read_within(
+    path: str | os.PathLike[str],
+    limits: Limits,
+    *,
+    fs: float | None = None,
+    ppg: str | None = None,
+    ecg: str | None = None,
+    alone: bool = False,
+) -> Recording:
+    """Like ``read``, under other limits. With ``alone``, no file but this one is opened."""
+    with opened(path, limits, alone=alone) as source:
+        return choose(source, _absolute(path).name, limits, fs=fs, ppg=ppg, ecg=ecg)
+
+
+def read_spo2(path: str | os.PathLike[str], fs: float | None = None) -> Signal | None:
+    """Oxygen saturation in percent on the time base of ``read``, or None if there is none.
+
+    Impossible values are NaN. ``fs`` is for a file that states no rate.
+    """
+    with opened(path, Limits()) as source:
+        return choose_spo2(source, Limits(), fs)
+
+
+@contextmanager
+def opened(
+    path: str | os.PathLike[str], limits: Limits, *, alone: bool = False
+) -> Iterator[Source]:
+    """A file's channels, which can be loaded until the block ends. Errors name the file."""
+    full = _absolute(path)
     try:
-        return choose(_open(path), path.name, fs=fs, ppg=ppg, ecg=ecg)
+        with ExitStack() as cleanup:
+            yield open_source(full, limits, None if alone else Path(full.anchor), cleanup)
     except InputError as error:
-        raise type(error)(f"{path.name}: {error}") from None
+        raise type(error)(f"{full.name}: {error}") from None
+    except MemoryError:
+        raise LimitError(f"{full.name} does not fit in memory. Split it.") from None
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        name = Path(error.filename or full).name
+        shown = full.name if alone else os.fspath(path)
+        what = shown if name == full.name else f"{name} of {shown}"
+        raise InputError(f"Cannot read {what}: {error.strerror}. Check the path.") from None
 
 
-def _open(path: Path) -> Source:
-    if path.is_dir() or path.suffix.lower() == ".zip":
-        return e4.open_export(path)
-    if path.stat().st_size == 0:
-        raise InputError("the file is empty. Export or copy it again.")
-    return edf.open_edf(path) if path.suffix.lower() == ".edf" else text.open_text(path)
+def _absolute(path: str | os.PathLike[str]) -> Path:
+    """Without following links, since annexed datasets keep their sidecars beside the link."""
+    if "\0" in os.fspath(path):
+        raise InputError(f"{os.fspath(path)!r} is not a path. Check it.")
+    return Path(os.path.normpath(Path(path).absolute()))

@@ -1,10 +1,12 @@
 """What every format's reader returns: a list of channels, none of them loaded yet."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
 
 from sqi_ml._arrays import Floats
+from sqi_ml.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +28,27 @@ class Channel:
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """An opened file or folder."""
+    """An opened file or folder.
+
+    Attributes:
+        warnings: Loading a channel may add to them.
+        hint: What to add to the message if the PPG or its rate cannot be told.
+    """
 
     channels: list[Channel]
     start_time: datetime | None = None
     warnings: list[str] = field(default_factory=list)
+    hint: str = ""
+
+
+@contextmanager
+def parsing(what: str) -> Iterator[None]:
+    """Turn a parser's failure into a message. On damaged bytes, libraries raise anything."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.filename:
+            raise
+        raise InputError(f"{what} is damaged or cut short. Export or copy it again.") from error

@@ -1,0 +1,62 @@
+"""``sqi-ml info``."""
+
+from typing import TYPE_CHECKING
+
+import typer
+
+from sqi_ml.cli.assess import Ecg, File, Ppg, Rate
+
+if TYPE_CHECKING:
+    from sqi_ml.io.source import Source
+    from sqi_ml.recording import Recording, Signal
+
+
+def info(file: File, fs: Rate = None, ppg: Ppg = None, ecg: Ecg = None) -> None:
+    """List a file's channels, and show what would be read from it."""
+    from sqi_ml.io.choose import choose
+    from sqi_ml.io.limits import Limits
+    from sqi_ml.io.reader import opened
+
+    with opened(file, Limits()) as source:
+        _print_channels(file.absolute().name, source)
+        recording = choose(source, file.name, Limits(), fs=fs, ppg=ppg, ecg=ecg)
+    _print_choice(recording)
+
+
+def _print_channels(name: str, source: "Source") -> None:
+    _print(f"{name} holds")
+    width = max((len(channel.name) for channel in source.channels), default=0)
+    for channel in source.channels:
+        rate = f"{channel.fs:.6g} Hz" if channel.fs else "no rate"
+        _print(f"  {channel.name:<{width}}  {rate:>11}  {channel.unit}")
+
+
+def _print_choice(recording: "Recording") -> None:
+    start = recording.start_time
+    lines = {
+        "Start": start.isoformat(" ", "seconds") if start else "not stated",
+        "Duration": f"{recording.duration_s:,.1f} s",
+        "PPG": _describe(recording.ppg),
+        "ACC": _describe(recording.acc),
+        "ECG": _describe(recording.ecg),
+    }
+    _print("It would be read as")
+    for name, value in lines.items():
+        _print(f"  {name:<10}{value}")
+    for warning in recording.warnings:
+        _print(f"Warning: {warning}", err=True)
+
+
+def _describe(signal: "Signal | None") -> str:
+    import numpy as np
+
+    if signal is None:
+        return "none"
+    missing = np.mean(~np.isfinite(signal.samples))
+    gaps = f", {100 * missing:.3g}% missing" if missing else ""
+    return f"{signal.name} at {signal.fs:.6g} Hz{gaps}"
+
+
+def _print(line: str, *, err: bool = False) -> None:
+    """Names come from the file, so they must not carry commands to the terminal."""
+    typer.echo("".join(c if c.isprintable() else "?" for c in line).rstrip(), err=err)

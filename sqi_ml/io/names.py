@@ -1,0 +1,142 @@
+"""What a channel's name and unit say that it holds."""
+
+import re
+from collections.abc import Iterable
+
+from sqi_ml.errors import InputError
+from sqi_ml.io.source import Channel
+
+STANDARD_GRAVITY = 9.80665
+
+_MOST_LISTED = 100
+_BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]\s*$")
+_PER_G = {"g": 1.0, "mg": 1000.0} | dict.fromkeys(
+    ("m/s2", "ms-2", "m/s/s", "m/sec2", "mps2"), STANDARD_GRAVITY
+)
+_DERIVED = (
+    r"rate\b|\b(hr|hrv|pr|bpm|ibi|ppi|rri?|pp|intervals?|quality|sqi|snr|stat|status|flags?|peaks?"
+    r"|beats?|onsets?|amplitude|pwa|ptt|gain|current|labels?|mask|valid|artifacts?|trigger|events?"
+    r"|markers?|confidence|index|count|counter|fs|time|timestamp|off|contact|imp|impedance)\b"
+)
+_OTHER_SENSOR = (
+    r"ambient|ambiant|\b(amb|dark|resp[a-z]*|rip|thor[a-z]*|abd[a-z]*|eda|gsr|temp[a-z]*|eeg|emg"
+    r"|eog|gyr[a-z]*|mag[a-z]*|abp|art|cvp|co|[a-z]*flow|pressure|battery|lux)\b"
+)
+_PPG = (
+    r"ppg|pleth|plth|bvp|blood volume|\bpulse? ?(wave|signal|curve)|\b(sp o 2|spo 2|ox[a-z]*) wave"
+)
+_LIGHT = r"\b(ir|nir|infra ?red|red|green|grn|blue|led|cardiac)\b"
+_SPO2 = r"\bs[pa] ?o 2\b|saturation|\b(osat|sat|spo|o 2 sat)\b"
+_ECG = r"ecg|ekg|^(lead )?(ml ?)?(ii|iii)$|^(lead (i|v)|ml ?i|a ?v[rlf]|mcl( \d)?)$"
+_ACC = r"\b[xyz]?(acc|acce?l[a-z]*|acc[xyz])\b|^a ?[xyz]$|^(axis )?[xyz]( axis)?$"
+_UNNAMED = r"^(column|col|ch|channel|a|ai|analog|adc|signal|sig|values?|data|raw|)( ?\d+)?$"
+
+
+def named(channels: list[Channel], name: str) -> Channel:
+    """The channel that the user names, with or without its case, unit and description."""
+    wanted = name.strip().casefold()
+    for found in (
+        [c for c in channels if c.name == name],
+        [c for c in channels if c.name.casefold() == wanted],
+        [c for c in channels if _label(c).casefold() == wanted],
+        [c for c in channels if c.name.casefold() == _BRACKETS.sub("", wanted).strip()],
+    ):
+        if found:
+            return found[0]
+    raise InputError(f"there is no channel {name!r}. Choose one of {listed(channels)}.")
+
+
+def listed(channels: Iterable[Channel]) -> str:
+    """Channel names for a message."""
+    names = [repr(channel.name[:80]) for channel in channels]
+    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    return ", ".join(names[:_MOST_LISTED]) + more
+
+
+def ppg_channels(channels: list[Channel]) -> list[Channel]:
+    """Channels called a PPG; failing those, ones called after a light or beside an ambient one."""
+    raw = [c for c in channels if not _is_derived(c) and not _says(c, _OTHER_SENSOR)]
+    optical = any(_says(c, "ambient") for c in channels)
+    rest = [c for c in raw if not is_spo2(c) and not _says(c, _ECG)]
+    return (
+        [c for c in raw if _says(c, _PPG) and not is_spo2(c)]
+        or [c for c in rest if _says(c, _LIGHT)]
+        or [c for c in rest if optical and _says(c, r"^ch(annel)? \d+$")]
+    )
+
+
+def ecg_channels(channels: list[Channel]) -> list[Channel]:
+    """ECG leads: lead II, then those called ECG, then the rest."""
+    leads = [
+        c
+        for c in channels
+        if (_says(c, _ECG) or (_says(c, r"^(i|v( \d)?)$") and _unit(c) in ("mv", "uv")))
+        and not _is_derived(c)
+        and not _says(c, r"\b(resp[a-z]*|edr)\b")
+    ]
+    return sorted(leads, key=lambda c: (not _says(c, r"\b(ml)?ii\b"), not _says(c, "ecg|ekg")))
+
+
+def acc_channels(channels: list[Channel]) -> list[Channel]:
+    """Channels that may be axes of an accelerometer."""
+    return [
+        c
+        for c in channels
+        if (_says(c, _ACC) or units_per_g(c))
+        and not _says(c, r"\b(gyr[a-z]*|mag[a-z]*|norm|time|timestamp)\b")
+        and _unit(c) not in ("deg/s", "deg/sec", "rad/s", "dps", "ut", "gauss")
+    ]
+
+
+def units_per_g(channel: Channel) -> float | None:
+    """How many of a channel's units make 1 g, if they are units of acceleration."""
+    return _PER_G.get(re.sub(r"[\s^()*]", "", _unit(channel)).replace("²", "2"))
+
+
+def is_spo2(channel: Channel) -> bool:
+    """Whether it holds oxygen saturation."""
+    return _says(channel, _SPO2) and not (_is_derived(channel) or _says(channel, "pleth|wave|ppg"))
+
+
+def is_unnamed(channel: Channel) -> bool:
+    """Whether the name says nothing, like ``column 2``."""
+    return _says(channel, _UNNAMED)
+
+
+def is_pulse(channel: Channel) -> bool:
+    """Whether it has a name that is given to both a waveform and a rate."""
+    pattern = r"^(finger )?(pulse?|hr|hart|heart|heart ?rate|pulse ?ox[a-z]*)$"
+    return _says(channel, pattern) and _unit(channel) not in ("bpm", "1/min", "%")
+
+
+def is_something_else(channel: Channel) -> bool:
+    """Whether the name or unit rules out a PPG."""
+    return (
+        _is_derived(channel)
+        or _says(channel, f"{_OTHER_SENSOR}|{_SPO2}")
+        or bool(ecg_channels([channel]))
+        or bool(units_per_g(channel) or (acc_channels([channel]) and not _says(channel, "^[xy]$")))
+    )
+
+
+def _is_derived(channel: Channel) -> bool:
+    return _says(channel, _DERIVED) or _unit(channel) in ("bpm", "1/min", "ms", "ohm", "kohm")
+
+
+def _says(channel: Channel, pattern: str) -> bool:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _label(channel)).casefold().replace("é", "e")
+    return re.search(pattern, " ".join(re.findall(r"[^\W\d_]+|\d+", spaced))) is not None
+
+
+def _label(channel: Channel) -> str:
+    """The name without a unit in brackets or a description after a comma."""
+    name = channel.name[:200].split(", ")[0]
+    unit = _BRACKETS.search(name)
+    if unit and not re.search(f"(?i){_PPG}|{_LIGHT}|ambient|imp|ecg|^ii$", unit[1]):
+        name = name[: unit.start()] or name
+    return name.strip(" ,")
+
+
+def _unit(channel: Channel) -> str:
+    bracketed = _BRACKETS.search(channel.name[-200:])
+    return (channel.unit or (bracketed[1] if bracketed else "")).strip().lower()

@@ -1,0 +1,38 @@
+"""Polar Sensor Logger, which saves the acceleration in a file beside the PPG's."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from sqi_ml.errors import InputError
+from sqi_ml.io.limits import Limits
+from sqi_ml.io.source import Source
+from sqi_ml.io.text import open_text
+
+_FIRST_ROW = re.compile(rb"Phone timestamp;sensor timestamp \[ns\];.*\n[^;\n]*;(\d{1,20});")
+_SAME_SESSION_S = 600
+
+
+def with_acceleration(source: Source, path: Path, limits: Limits) -> Source:
+    """Add the ``_ACC`` file of a ``_PPG`` file, aligned by the sensor's own clock."""
+    beside = path.with_name(path.name.replace("_PPG.", "_ACC."))
+    if beside == path or not beside.is_file() or (start_ns := _start_ns(path)) is None:
+        return source
+    try:
+        acc_start_ns = _start_ns(beside)
+        if acc_start_ns is None or abs(acc_start_ns - start_ns) > _SAME_SESSION_S * 1e9:
+            raise InputError("it is empty, or does not start with the PPG.")
+        acc = open_text(beside, limits)
+    except (InputError, OSError) as error:
+        cause = error.strerror if isinstance(error, OSError) else error
+        source.warnings.append(f"The acceleration in {beside.name} was ignored: {cause}")
+        return source
+    axes = [replace(axis, start_s=(acc_start_ns - start_ns) / 1e9) for axis in acc.channels]
+    source.warnings.extend(f"{beside.name}: {warning}" for warning in acc.warnings)
+    return replace(source, channels=[*source.channels, *axes])
+
+
+def _start_ns(path: Path) -> int | None:
+    with path.open("rb") as file:
+        found = _FIRST_ROW.search(file.read(1000))
+    return int(found[1]) if found else None
