@@ -89,7 +89,8 @@ def demo(out: Out = Path("out/demo"), window: Window = 10.0, step: Step = None) 
     simulation = Simulation(
         duration_s=600,
         ecg_fs=256,
-        motion_s=((24, 36), (150, 215), (420, 450)),
+        diastolic=0.65,
+        motion_s=((11, 16), (150, 215), (420, 450)),
         dropouts_s=((300, 315),),
     )
     result = sqi_ml.assess(simulation.run().recording, window_s=window, step_s=step)

@@ -17,7 +17,7 @@ def templates(*packages: str) -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=number, percent=percent)
+    environment.filters.update(number=number, percent=percent, share=share, duration=duration)
     return environment
 
 
@@ -29,3 +29,22 @@ def number(value: float | None, digits: int = 0) -> str:
 def percent(share: float | None) -> str:
     """A share for a table, or a dash where it is not known."""
     return "\N{EN DASH}" if share is None or math.isnan(share) else f"{share:.0%}"
+
+
+def share(part: float | None) -> str:
+    """Like ``percent``, but a little never reads as nothing, nor nearly all as all."""
+    if part is not None and 0 < part < 0.01:
+        return "<1%"
+    return ">99%" if part is not None and 0.99 < part < 1 else percent(part)
+
+
+def duration(seconds: float) -> str:
+    """A length of time in its two largest units, such as "1 h 30 min"."""
+    whole = round(seconds)
+    if whole < 60:
+        return f"{seconds:.3g} s"
+    days = whole // 86_400 if whole >= 2 * 86_400 else 0
+    parts = [(days, "d"), (whole // 3600 - 24 * days, "h"), (whole // 60 % 60, "min")]
+    parts.append((whole % 60, "s"))
+    first = next(place for place, (count, _) in enumerate(parts) if count)
+    return " ".join(f"{count} {unit}" for count, unit in parts[first : first + 2] if count)

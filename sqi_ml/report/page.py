@@ -1,17 +1,62 @@
 """``report.html``."""
 
+from typing import Any
+
+import numpy as np
+
 from sqi_ml.assessment import Assessment
+from sqi_ml.report import timeline
 from sqi_ml.report.html import templates
+from sqi_ml.report.methods import methods
+from sqi_ml.report.packing import pack
+from sqi_ml.report.trace import Trace
+from sqi_ml.report.typical import MOST_PULSES, Typical
+from sqi_ml.scan.pieces import pieces
 
 
-def render(result: Assessment) -> str:
-    """The report as one page that needs no network."""
-    return (
-        templates()
-        .get_template("report.html")
-        .render(
-            title=result.recording.name or "Recording",
-            summary=result.summary,
-            windows=result.windows.itertuples(),
-        )
-    )
+def render(
+    result: Assessment, template: str = "report.html", *packages: str, **context: Any
+) -> str:
+    """The report as one page that needs no network.
+
+    Args:
+        result: What to show.
+        template: A template that extends ``report.html``, to add or replace sections. Its
+            ``chart`` macro, in ``charts.html``, draws any ``timeline.Track``.
+        packages: Other packages, whose ``templates`` folders are searched first.
+        context: Further values for the template.
+    """
+    return templates(*packages).get_template(template).render(_context(result) | context)
+
+
+def _context(result: Assessment) -> dict[str, Any]:
+    pulses, duration_s = result.pulses, result.recording.duration_s
+    labels = timeline.quality_labels(result)
+    trace, typical = Trace(result), {name: Typical(pulses, name) for name in labels}
+    inverted = result.summary["polarity"] == "inverted"
+    for wave, start_s, end_s in pieces(result.recording, inverted=inverted):
+        trace.add(wave, start_s)
+        for shapes in typical.values():
+            shapes.add(wave, start_s, end_s)
+    shares = timeline.quality_shares(pulses, np.linspace(0, duration_s, timeline.MAX_POINTS + 1))
+    reasons = pulses["reason"].value_counts()
+    return {
+        "title": result.recording.name.encode(errors="replace").decode() or "Recording",
+        "recording": result.recording,
+        "summary": result.summary,
+        "labels": labels,
+        "time_shares": {name: float(np.mean(shares[name])) for name in labels},
+        "reasons": reasons[reasons > 0].to_dict(),
+        "tracks": timeline.window_tracks(result.windows),
+        "rmssd": timeline.Track.of(result.hrv, "rmssd_ms", "RMSSD of each 5 min", "ms", 20),
+        "trace": trace,
+        "typical": typical,
+        "most_pulses": MOST_PULSES,
+        "methods": methods(result),
+        "data": {
+            "duration": duration_s,
+            "labels": labels,
+            "shares": {name: pack(shares[name], "u1", 1 / 250) for name in labels},
+            "trace": trace.packed(),
+        },
+    }

@@ -1,0 +1,144 @@
+"""The methods paragraph: what was done for one result, and nothing that was not."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from sqi_ml.assessment import Assessment
+from sqi_ml.detect.waveform import BAND_HZ, FS
+from sqi_ml.physiology.intervals import MIN_WINDOW_SHARE
+from sqi_ml.report.references import REFERENCES
+
+_DETECTORS = {
+    "tracking": "a slope detector guided by a spectral track of the heart rate",
+    "elgendi": "two moving averages (adapted from Elgendi et al. 2013)",
+    "envelope": "the envelopes of the first derivative (adapted from Reali et al. 2022)",
+    "slope": "a falling threshold (adapted from Shin et al. 2009)",
+    "lazaro": "a low-pass derivative (adapted from Lázaro et al. 2014)",
+}
+_REFINEMENTS = {
+    "parabola": "a parabola",
+    "spline": "a cubic spline",
+    "regression": "two regression lines",
+}
+
+
+@dataclass(frozen=True)
+class Methods:
+    """A paragraph, and the works that it cites."""
+
+    text: str
+    references: list[str]
+
+
+def methods(result: Assessment) -> Methods:
+    """Describe how this result was made."""
+    summary = result.summary
+    sentences = [*_detection(result)]
+    if summary["n_pulses"]:
+        sentences += [*_quality(summary), *_rates(result), *_variability(summary)]
+    if summary["ecg"]:
+        sentences += _ecg(result)
+    if result.windows["activity_index"].notna().any():
+        sentences.append(
+            "Activity was the sum over a minute of the SDs of band-passed acceleration in 5 s "
+            "epochs (Lin et al. 2018)."
+        )
+    text = " ".join(sentences)
+    return Methods(text, [entry for cited, entry in REFERENCES.items() if cited in text])
+
+
+def _detection(result: Assessment) -> Iterator[str]:
+    summary, settings, fs = result.summary, result.summary["settings"], result.recording.ppg.fs
+    version = summary["version"]
+    yield f"The photoplethysmogram (PPG, {fs:.5g} Hz) was analysed with sqi-ml {version}."
+    steps = [f"resampled to {FS:g} Hz"] if fs != FS else []
+    if summary["polarity"] == "inverted":
+        how = "detected automatically" if settings["polarity"] == "auto" else "set by the user"
+        steps.append(f"inverted (polarity {how})")
+    before = f"{', '.join(steps)} and " if steps else ""
+    yield (
+        f"It was {before}band-pass filtered at {BAND_HZ[0]:g}-{BAND_HZ[1]:g} Hz (second-order "
+        "Butterworth, forward and backward)."
+    )
+    detector = _DETECTORS[settings["detector"]]
+    if not summary["n_pulses"]:
+        yield f"Pulses were sought with {detector}, and none was found."
+        return
+    yield (
+        f"Pulses were detected with {detector}, and timed at the steepest upstroke, placed between "
+        f"samples by {_REFINEMENTS[settings['refinement']]} (after Reali et al. 2022)."
+    )
+
+
+def _quality(summary: dict[str, Any]) -> Iterator[str]:
+    model = summary["model"]
+    thresholds = model["thresholds"]
+    high = f", and as excellent if that of high quality also reached {thresholds.get('high', 0):g}"
+    yield (
+        f"Each pulse was graded on the quality levels of Moscato et al. 2022 by the classifier "
+        f"\u201c{model['name']}\u201d (id {model['id']}): as usable if its probability of basic "
+        f"quality reached {thresholds['basic']:g}{high if 'high' in thresholds else ''}."
+    )
+    chosen = summary["settings"]["interval_threshold"]
+    least = thresholds.get("interval") if chosen is None else chosen
+    rule = (
+        "it lay within 30% of the median of 11 intervals"
+        if least is None
+        else f"its probability of being right reached {least:g}"
+    )
+    yield f"An interval was trusted if both of its pulses were usable and {rule}."
+
+
+def _rates(result: Assessment) -> Iterator[str]:
+    settings = result.summary["settings"]
+    if result.windows["hr_bpm"].notna().any():
+        yield (
+            f"Heart rate was 60 over the mean trusted interval, in {settings['window_s']:g} s "
+            f"windows every {settings['step_s']:g} s of which such intervals covered at least "
+            f"{MIN_WINDOW_SHARE:.0%}."
+        )
+    if result.summary["breathing_fraction"]:
+        yield (
+            "Breathing rate was the peak of the mean 32 s spectrum of three respirograms (adapted "
+            "from Reali et al. 2022), where at least two of them agreed."
+        )
+
+
+def _variability(summary: dict[str, Any]) -> Iterator[str]:
+    if summary["hrv"]["rmssd_ms"] is not None:
+        yield (
+            "Heart rate variability was computed from the trusted pulse intervals, leaving out "
+            "anomalous beats (adapted from Mateo and Laguna 2003) and irregular rhythm (adapted "
+            "from Petrėnas et al. 2015); successive differences never spanned a gap."
+        )
+    if summary["hrv"]["lf_ms2"] is not None:
+        yield (
+            "Power in 0.04-0.15 Hz (LF) and 0.15-0.4 Hz (HF) came from an autoregressive spectrum "
+            "of each 5 min with enough normal intervals."
+        )
+
+
+def _ecg(result: Assessment) -> Iterator[str]:
+    summary = result.summary
+    if not summary["ecg"]["n_heartbeats"]:
+        yield "The ECG had no usable heartbeats."
+        return
+    yield "R peaks were detected in the ECG from its 7-22 Hz envelope."
+    if summary["ecg"]["lag_ms"] is None:
+        yield "They could not be paired with pulses."
+        return
+    delay_ms = summary["settings"]["ppg_delay_ms"]
+    stated = "" if delay_ms is None else f", given a device delay of {delay_ms:g} ms"
+    yield f"They were paired with pulses at one lag, found from the pattern of intervals{stated}."
+    if summary["pat_ms"] is not None:
+        yield (
+            "Pulse arrival time (PAT) ran from the R peak to the systolic peak of usable pulses, "
+            "with outliers removed (adapted from Armañac-Julián et al. 2022); it includes any "
+            "delay of the device."
+        )
+    changed = ", ".join(f"{k} = {v:g}" for k, v in summary["settings"]["ecg_guided"].items())
+    yield (
+        "Coverage was adapted from Armañac-Julián et al. 2022, and the ECG-guided quality index "
+        f"from Rinkevičius et al. 2023{f' ({changed})' if changed else ''}."
+    )

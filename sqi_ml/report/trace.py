@@ -1,0 +1,94 @@
+"""The waveform and its pulses, in a bounded number of bytes.
+
+A day fits whole. Of a longer recording, the first minutes of every hour are kept.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sqi_ml._arrays import Floats
+from sqi_ml.assessment import Assessment
+from sqi_ml.detect.waveform import FS, Waveform
+from sqi_ml.report.packing import pack
+from sqi_ml.scan.pieces import PIECE_S
+
+BUDGET_BYTES = 10_000_000
+"""Base64 adds a third, which leaves the page under 15 MB."""
+
+_BLOCK = 120
+"""Samples that share a scale, so that one byte each is enough at any gain. It divides a minute."""
+
+_LEVELS = 254
+_BYTES_PER_S = FS * (1 + 8 / _BLOCK)
+_BYTES_PER_PULSE = 24
+_MARKS = ("peak", "beat", "end", "notch", "diastolic_peak", "r_peak")
+
+
+class Trace:
+    """Collects the pieces of a result's waveform, in order."""
+
+    def __init__(self, result: Assessment) -> None:
+        self._pulses = result.pulses
+        needed = result.recording.duration_s * _BYTES_PER_S + len(self._pulses) * _BYTES_PER_PULSE
+        self.kept_s = min(PIECE_S, 60 * max(1, int(PIECE_S / 60 * BUDGET_BYTES / needed)))
+        self._parts: list[tuple[Floats, Floats, Floats]] = []
+
+    @property
+    def whole(self) -> bool:
+        """Whether nothing is left out."""
+        return self.kept_s == PIECE_S
+
+    def add(self, wave: Waveform, start_s: float) -> None:
+        """Keep the first ``kept_s`` of the piece that starts at ``start_s``."""
+        first = round(start_s * FS) - wave.first
+        self._parts.append(_levels(shown(wave)[first : first + round(self.kept_s * FS)]))
+
+    def packed(self) -> dict[str, Any]:
+        """What waveform.js draws."""
+        levels, low, step = map(np.concatenate, zip(*self._parts, strict=True))
+        onset_s, end_s = self._pulses["onset_s"], self._pulses["end_s"]
+        kept = (onset_s % PIECE_S < self.kept_s) | (end_s % PIECE_S < self.kept_s)
+        return {
+            "fs": FS,
+            "block": _BLOCK,
+            "period": PIECE_S,
+            "kept": self.kept_s,
+            "levels": pack(levels, "u1"),
+            "low": pack(low),
+            "step": pack(step),
+            "pulses": _packed_pulses(self._pulses[kept]),
+            "qualities": list(self._pulses["quality"].cat.categories),
+            "reasons": list(self._pulses["reason"].cat.categories),
+        }
+
+
+def shown(wave: Waveform) -> Floats:
+    """The filtered PPG, with NaN in its gaps."""
+    return np.where(wave.known, wave.filtered, np.nan)
+
+
+def _levels(samples: Floats) -> tuple[Floats, Floats, Floats]:
+    padded = np.pad(samples, (0, -len(samples) % _BLOCK), constant_values=np.nan)
+    blocks = padded.reshape(-1, _BLOCK)
+    low = np.fmin.reduce(blocks, axis=1, keepdims=True)
+    step = (np.fmax.reduce(blocks, axis=1, keepdims=True) - low) / _LEVELS
+    levels = (blocks - low) / np.where(step > 0, step, 1)
+    return levels.astype(np.float32).ravel(), low.ravel(), step.ravel()
+
+
+def _packed_pulses(pulses: pd.DataFrame) -> dict[str, Any]:
+    """Marks are in seconds after the onset."""
+
+    def column(name: str) -> Floats:
+        return pulses[name].to_numpy(np.float64) if name in pulses else np.full(len(pulses), np.nan)
+
+    onset_s = column("onset_s").clip(0).round(3)
+    return {
+        "onset": pack(onset_s, "u4", 0.001),
+        **{name: pack(column(f"{name}_s") - onset_s, "i2", 0.001) for name in _MARKS},
+        **{name: pack(pulses[name].cat.codes, "u1") for name in ("quality", "reason")},
+        **{name: pack(column(name), "u1", 0.01) for name in ("p_basic", "p_high")},
+        **{name: pack(column(name), "i2") for name in ("ibi_ms", "pat_ms")},
+    }
