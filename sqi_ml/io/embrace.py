@@ -107,7 +107,7 @@ def _pieces(raw: dict[str, Any], file: str, warnings: list[str]) -> dict[str, _P
     bvp, acc = raw["bvp"], raw.get("accelerometer")
     found = {"BVP": piece(bvp, "values")} if bvp["values"] else {}
     try:
-        if acc and acc["x"]:
+        if acc and all(acc[axis] for axis in "xyz"):
             scale = _g_per_count(acc["imuParams"])
             found |= {f"ACC {axis.upper()}": piece(acc, axis, scale) for axis in "xyz"}
     except (InputError, KeyError, ZeroDivisionError):
