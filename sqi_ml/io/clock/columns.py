@@ -67,7 +67,7 @@ def _add_numbers(found: Columns, name: str, unit: str, values: Floats, *, alone:
     if names_time(name):
         if len(known) > 1 and _runs_one_way(np.diff(known), 0.7):
             found.clocks[name] = from_numbers(name, unit, values)
-        elif alone or len(words(name)) > 2:
+        elif alone or len(words(name)) > 2 or len(name) < 3:
             found.signals[name] = values
         else:
             raise UnclearClockError("does not rise from row to row")
@@ -97,5 +97,5 @@ def _runs_one_way(steps: Floats, share: float) -> bool:
 def _written_like(column: pd.Series, pattern: str) -> bool:
     if column.dtype.kind != "O":
         return False
-    cells = [str(cell).strip() for cell in column.dropna().iloc[:50]]
+    cells = [str(cell).strip(" '") for cell in column.dropna().iloc[:50]]
     return 2 * sum(bool(re.fullmatch(pattern, cell, re.ASCII)) for cell in cells) > len(cells)

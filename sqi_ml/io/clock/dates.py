@@ -38,7 +38,7 @@ def from_text(column: pd.Series, dates: pd.Series | None = None) -> Stamps:
     if dates is None:
         with suppress(pa.ArrowInvalid):
             return from_datetimes(text.cast(pa.timestamp("ns")).to_pandas())
-    parts = pc.extract_regex(pc.utf8_trim_whitespace(text), STAMP)
+    parts = pc.extract_regex(pc.utf8_trim(text, " '"), STAMP)
     time_s = _time_of_day(parts)
     if dates is None:
         dates = pc.struct_field(parts, "date").to_pandas()
@@ -74,7 +74,7 @@ def _roll_over(time_s: Floats) -> Floats:
     steps = np.nan_to_num(np.diff(held, prepend=held[0]))
     period_s = _DAY_S if (time_s >= 3600).any() else 3600.0
     turns = (steps < -period_s / 2).astype(int) - (steps > period_s - 60)
-    return time_s + period_s * np.cumsum(turns)
+    return np.asarray(time_s + period_s * np.cumsum(turns))
 
 
 def _calendar(days: list[str]) -> tuple[datetime | None, Floats, str]:

@@ -43,10 +43,15 @@ def fit_clock(time_s: Floats) -> Fit:
     if _agrees(line_s - close_s, jitter_s):
         return Fit(line_s, step_s, _rms(off_s), even=True)
     if len(found.rows) == n_rows and not _jitters(found):
-        return Fit(time_s, step_s, 0.0, even=False)
+        return _uneven(found, time_s, 0.0)
     smoother = (_follow(found, n_rows, step_s, size) for size in _BLOCK_STAMPS[:-1])
     best_s = next((s for s in smoother if _agrees(s - close_s, jitter_s)), close_s)
-    return Fit(best_s, step_s, jitter_s, even=False)
+    return _uneven(found, best_s, jitter_s)
+
+
+def _uneven(found: Stretches, time_s: Floats, jitter_s: float) -> Fit:
+    steps_s = np.delete(np.diff(time_s), found.first_rows[1:] - 1)
+    return Fit(time_s, float(steps_s.mean()), jitter_s, even=False)
 
 
 def _lines(found: Stretches, group: Ints) -> tuple[Floats, Floats, Floats, Floats]:
@@ -55,8 +60,8 @@ def _lines(found: Stretches, group: Ints) -> tuple[Floats, Floats, Floats, Float
     mean_rows = np.bincount(group, found.rows) / counts
     mean_s = np.bincount(group, found.time_s) / counts
     rows = found.rows - mean_rows[group]
-    moment = np.bincount(group, rows * (found.time_s - mean_s[group]))
-    return mean_rows, mean_s, moment, np.bincount(group, rows**2)
+    moment = np.bincount(group, rows * (found.time_s - mean_s[group])).astype(np.float64)
+    return mean_rows, mean_s, moment, np.bincount(group, rows**2).astype(np.float64)
 
 
 def _follow(found: Stretches, n_rows: int, step_s: float, size: int) -> Floats:

@@ -44,7 +44,7 @@ class Grid:
         gaps = np.flatnonzero(steps > _GAP_STEPS * (usual if len(steps) > _LOCAL_STEPS else 1))
         places = np.insert(self.places, gaps + 1, self.places[gaps] + steps[gaps] / 2)
         grid = np.arange(round(self.places[-1]) + 1, dtype=np.float64)
-        return np.interp(grid, places, np.insert(values, gaps + 1, np.nan))
+        return np.asarray(np.interp(grid, places, np.insert(values, gaps + 1, np.nan)))
 
 
 def make_grid(time_s: Floats, rows: Ints, columns: list[Floats], limits: Limits) -> Grid:
@@ -69,7 +69,7 @@ def make_grid(time_s: Floats, rows: Ints, columns: list[Floats], limits: Limits)
 def _plain_rate(fit: Fit) -> float:
     """The rate with the fewest digits that drifts from the fitted one by less than the jitter."""
     fs = 1 / fit.step_s
-    slack = max(fit.jitter_s, 1e-7) / max(np.ptp(fit.time_s), fit.step_s)
+    slack = max(fit.jitter_s, 1e-7) / max(float(np.ptp(fit.time_s)), fit.step_s)
     rounded = (round(fs, digits) for digits in range(7))
     return next((rate for rate in rounded if rate and abs(rate / fs - 1) <= slack), fs)
 

@@ -13,6 +13,7 @@ _BREAK_STEPS = 0.6
 _BREAK_SIGMAS = 5.0
 _LASTING_STAMPS = 5
 _ROUNDING_ROWS = 256
+_HOST_TICK_S = 0.017  # just over the coarsest tick of a system clock
 _HOST_DELAY_S = 0.04  # batches are stamped by a computer, which may be this late for no reason
 
 
@@ -45,7 +46,8 @@ def find_stretches(time_s: Floats) -> Stretches:
     elif not tick_s:
         step_s = float(np.median(steps_s / counts))
     for _ in range(2):
-        breaks = _breaks(steps_s - counts * step_s, max(_BREAK_STEPS * step_s, least_s))
+        limit_s = max(min(_BREAK_STEPS * step_s, _HOST_TICK_S), least_s)
+        breaks = _breaks(steps_s - counts * step_s, limit_s)
         if not breaks.all():
             step_s = steps_s[~breaks].sum() / counts[~breaks].sum()
     first_rows = np.append(0, rows[:-1][breaks] + 1)

@@ -53,7 +53,7 @@ def from_numbers(name: str, unit: str, values: Floats) -> Stamps:
     middle, step = float(np.median(known)), mean_step(np.sort(known))
     if not step > 0:
         raise UnclearClockError("does not advance")
-    parts = [*words(name), *words(unit)]
+    parts = [*words(name), *words(unit)[:1]]
     spelled = [re.sub(r"^time(stamp)?", "", word) if len(word) > 5 else word for word in parts]
     scale = next((SECONDS_PER[word] for word in spelled[::-1] if word in SECONDS_PER), None)
     if scale is None and {"tick", "ticks", "sample", "samples"} & set(words(unit) or parts[-1:]):

@@ -2,13 +2,14 @@
 
 import csv
 import re
+from unicodedata import normalize
 
 from sqi_ml.io.clock.dates import DATE, STAMP
 
 MISSING = r"(?i:|[-+]?nan|[-+]?inf(?:inity)?|n/?a|<na>|nat|null|none|-+|\.|\?|#[a-z/0]+[!?]?)"
 UNIT_AFTER = r"\s*(?P<unit>[a-zA-Zµμ%°][a-zA-Zµμ/²]{0,5})$"
 COMMENT = r"[ \t]*(?:#(?![A-Z/0]+[!?]|N/A)|//|%|```)"
-_NUMBER = r"[-+\u2212(]?[.,]?\d[\d.,'\u00a0\u202f]*(?:[eE][-+]?\d+)?[-)]?"
+_NUMBER = r"[-+\u2212(]?[.,]?\d(?:[\d.,']|(?<=\d) (?=\d{3}))*(?:[eE][-+]?\d+)?[-)]?"
 _VALUE = re.compile(rf"{_NUMBER}(?:{UNIT_AFTER})?|{DATE}|{STAMP}")
 _LONGEST_VALUE = 64
 
@@ -27,7 +28,7 @@ def split(line: str, separator: str) -> list[str]:
 
 def is_value(cell: str) -> bool:
     """Whether a cell is a number, a date or a time."""
-    return len(cell) <= _LONGEST_VALUE and bool(_VALUE.fullmatch(cell))
+    return len(cell) <= _LONGEST_VALUE and bool(_VALUE.fullmatch(normalize("NFKC", cell)))
 
 
 def is_word(cell: str) -> bool:

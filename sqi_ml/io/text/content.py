@@ -1,4 +1,4 @@
-"""From a stream to UTF-8 with one kind of line end."""
+"""From a stream to UTF-8 with one row to a line."""
 
 import codecs
 import gzip
@@ -13,6 +13,9 @@ from sqi_ml.io.sheet import decode
 _CHUNK_BYTES = 2**20
 _PROBE_BYTES = 4096
 _GZIP = b"\x1f\x8b"
+_QUOTED_LINES = re.compile(  # a cell with up to three line breaks in it
+    rb'"(?<![^\n,;\t|]")[^"\n,;\t|][^"\n]{0,200}+(?:\n[^"\n]{0,200}+){1,3}"(?![^\n,;\t|])'
+)
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
@@ -26,6 +29,8 @@ def read_content(stream: BinaryIO, limits: Limits, warnings: list[str]) -> bytes
         raise InputError("this is not text, nor a known format. Export it as CSV or EDF.")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b'"' in data:
+        data = _QUOTED_LINES.sub(lambda found: found[0].replace(b"\n", b" "), data)
     return data.replace(b"\0", b"?")
 
 

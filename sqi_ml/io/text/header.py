@@ -31,25 +31,34 @@ class Header:
         return found[1] if found else ""
 
 
-def find_header(lines: list[str], separator: str, numeric: set[int]) -> Header:
-    """The last row of words that spans the columns of numbers, or the one above its units."""
+def find_header(lines: list[str], first: int, separator: str, numeric: set[int]) -> Header:
+    """The last row of words that spans the columns of numbers, or the one above its units.
+
+    Args:
+        first: The number of the first line that is plainly data.
+    """
     rows = [
         (number, cells)
-        for number, line in enumerate(lines)
+        for number, line in enumerate(lines[:first])
         if not is_comment(line)
         and _spans(cells := _names(line, separator), numeric)
         and not _is_remark(line)
         and not set(cells) <= _CALIBRATION
     ]
+    if not rows and lines[0] == separator + "0":  # a pandas Series with no name
+        return Header(["index", ""], end=1)
     if not rows:
-        return _commented(lines, separator, numeric)
+        return _commented(lines[:first], separator, numeric)
+    while len(rows) > 1 and _is_spoilt_data(lines, rows[-1][0], separator):
+        rows.pop()
     number, cells = rows[-1]
     if len(rows) > 1 and _are_units(cells) and number - rows[-2][0] <= 2:
         return Header(rows[-2][1], cells, number + 1)
     below = split(lines[number + 1], separator) if number + 1 < len(lines) else []
-    if any(map(is_word, below)) and _are_units(below):
+    if (any(map(is_word, below)) or set(below) == {"-"}) and _are_units(below):
         return Header(cells, below, number + 2)
-    return Header(cells, end=number + 1)
+    title = len(cells) == 1 and " " in cells[0] and not _BRACKETED.search(cells[0]) and not below
+    return Header(cells, end=number + 1 + title)
 
 
 def _names(line: str, separator: str) -> list[str]:
@@ -63,6 +72,13 @@ def _spans(cells: list[str], numeric: set[int]) -> bool:
     named = [cell for i, cell in enumerate(cells) if i in numeric and cell]
     words = sum(map(is_word, named))
     return len(cells) > max(numeric) and words > 0 and words > sum(map(is_value, named)) * 2
+
+
+def _is_spoilt_data(lines: list[str], number: int, separator: str) -> bool:
+    """Whether a row of words follows a row of numbers, or is a number with a word before it."""
+    cells, above = split(lines[number], separator), split(lines[number - 1], separator)
+    follows = len(above) >= len(cells) and all(map(is_value, above))
+    return follows or (len(cells) == 1 and bool(re.search(r" -?\d[\d.,]{2,}$", cells[0])))
 
 
 def _is_remark(line: str) -> bool:

@@ -41,16 +41,16 @@ def find_layout(data: bytes, warnings: list[str]) -> Layout:
     sample = _sample(lines) or _sample_further_on(data)
     separator = separators.find_separator(sample)
     layout = _lay_out(data, lines, sample, separator)
-    if separator == "," and separators.could_be_decimals(sample):
-        named = len(layout.header.names) > 1
-        single = _lay_out(data, lines, sample, separators.NONE)
-        if not named and (single.header.names or separators.must_be_decimals(sample)):
-            return single
-        if not named:
-            warnings.append(
-                f"Lines like {sample[0].strip()!r} were read as two columns. If the comma is a "
-                "decimal mark, add a first line with the column's name."
-            )
+    if separator != "," or layout.header.names or not separators.could_be_single(sample):
+        return layout
+    single = _lay_out(data, lines, sample, separators.NONE)
+    if single.header.names or separators.must_be_decimals(sample):
+        return single
+    if not any("." in line for line in sample):
+        warnings.append(
+            f"Lines like {sample[0].strip()!r} were read as two columns. If the comma is a "
+            "decimal mark, add a first line with the column's name."
+        )
     return layout
 
 
@@ -84,7 +84,9 @@ def _lay_out(data: bytes, lines: list[str], sample: list[str], separator: str) -
     if not numeric:
         _refuse()
     first = _first_data_line(lines, separator, numeric)
-    header = find_header(lines[:first], separator, numeric)
+    header = find_header(lines, first, separator, numeric)
+    if separator == "," and first and not header.names:
+        _check_commas(lines[first - 1], numeric)
     first = first if header.end is None else header.end
     width = max(Counter(map(len, rows)).most_common(1)[0][0], len(header.names), max(numeric) + 1)
     if width > _MAX_COLUMNS:
@@ -92,6 +94,15 @@ def _lay_out(data: bytes, lines: list[str], sample: list[str], separator: str) -
     start = sum(len(line) + 1 for line in _whole_lines(data, 0)[:first])
     body = data[start : _end(data, start, separator, numeric)]
     return Layout(separator, lines[:first], header, body, width)
+
+
+def _check_commas(above: str, numeric: set[int]) -> None:
+    names = split(above, ",")
+    if 1 < len(names) <= max(numeric) and all(map(is_word, names)) and not is_comment(above):
+        raise InputError(
+            f"the header has {len(names)} names, but rows have {max(numeric) + 1} cells. If "
+            "numbers have decimal commas, save the file with semicolons between cells."
+        )
 
 
 def _first_data_line(lines: list[str], separator: str, numeric: set[int]) -> int:
@@ -104,7 +115,7 @@ def _first_data_line(lines: list[str], separator: str, numeric: set[int]) -> int
         if any(is_word(cell) for i, cell in enumerate(cells) if i in numeric):
             run = []
         elif len(cells) > max(numeric) or run or not any(map(is_word, cells)):
-            run += [number] if cells else []
+            run += [number] if cells or line == '""' else []
         if len(run) == _RUN_LINES:
             break
     return run[0] if run else len(lines)

@@ -72,8 +72,10 @@ def to_numbers(column: pd.Series, cells: list[str], file_mark: str | None) -> Nu
     if len(joins):  # 987 next to 1,012 is a thousand; 2 next to 1,987 is not
         readings = (as_decimal, _read(column, _other(written)))
         return min(readings, key=lambda r: np.median(np.abs(np.diff(r.values)[joins])))
+    if file_mark == _other(written):
+        return _read(column, _other(written))
     if file_mark or written == ".":
-        return _read(column, file_mark) if file_mark == "." != written else as_decimal
+        return as_decimal
     problem = f"the comma in {cells[0]!r} was read as a decimal mark, not as thousands"
     return Numbers(as_decimal.values, as_decimal.unit, as_decimal.problem or problem)
 

@@ -49,7 +49,7 @@ def read_table(stream: BinaryIO, limits: Limits) -> pd.DataFrame:
     """Read rows of numbers in place, with NaN for any other cell. Columns are numbered from 0."""
     layout = find_layout(read_content(stream, limits, []), [])
     table, _ = _convert(split_rows(layout, limits, []), _labels(layout, None), [])
-    return table.apply(pd.to_numeric, errors="coerce").astype(float)
+    return table.select_dtypes(float).reindex(columns=table.columns)
 
 
 def _labels(layout: Layout, names: Sequence[str] | None) -> list[str | None]:

@@ -24,6 +24,9 @@ def split_rows(layout: Layout, limits: Limits, warnings: list[str]) -> pd.DataFr
     body = _tidy(layout)
     if not body:
         raise InputError("there are no rows of numbers below the header. Export it again.")
+    if (blank := (b"\n" + body).find(b"\n\n")) >= 0:
+        row = body.count(b"\n", 0, blank) + 1
+        warnings.append(f"Empty lines count as missing samples. The first is data row {row}.")
     n_lines = body.count(b"\n") + 1
     limits.check_unpacked(n_lines * layout.width)
     table = _regular(body, layout)

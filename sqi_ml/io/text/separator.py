@@ -6,7 +6,9 @@ from statistics import fmean
 from sqi_ml.io.text.cells import is_value, is_word, split
 
 NONE = "\x1f"  # for a single column: a separator that text does not contain
-_PAIR = re.compile(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?")
+_SINGLE = re.compile(
+    r"[-+]?(\d+([.\u00a0\u202f]\d{3})*(,\d+)?|(\d{1,3}(,\d{3})*)\.\d+)([eE][-+]?\d+)?"
+)
 
 
 def find_separator(lines: list[str]) -> str:
@@ -17,16 +19,18 @@ def find_separator(lines: list[str]) -> str:
             return separator
     if 2 * sum(", " in line for line in lines) > len(lines) and _share_of_values(lines, ","):
         return ","
-    return max((",", NONE, " "), key=lambda separator: _merit(lines, separator))
+    return max((",", " ", NONE), key=lambda separator: _merit(lines, separator))
 
 
-def could_be_decimals(lines: list[str]) -> bool:
+def could_be_single(lines: list[str]) -> bool:
     """Whether lines like ``12,5`` can be one number each as well as two."""
-    return all(_PAIR.fullmatch(line.strip()) for line in lines) and "," in "".join(lines)
+    return all(_SINGLE.fullmatch(line.strip()) for line in lines) and "," in "".join(lines)
 
 
 def must_be_decimals(lines: list[str]) -> bool:
     """Whether such lines show it: ``12,05``, ``-0,5``, or many with no comma at all."""
+    if any("." in line for line in lines):
+        return False
     bare = fmean("," not in line for line in lines)
     return bare > 0.05 or any(re.search(r",0\d|^-0,", line) for line in lines)
 
