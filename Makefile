@@ -4,7 +4,7 @@ DEV := .venv/bin
 CORPORA := troika bami1 galaxy bidmc capnobase perform_af
 SHIPPED := models/sqi_ml_models/default
 
-.PHONY: demo test lint install-check model accuracy lock real-data
+.PHONY: demo test lint install-check image-check model accuracy lock real-data
 
 demo: .venv-demo/installed  ## Assess a simulated recording into out/demo
 	.venv-demo/bin/sqi-ml demo --out out/demo
@@ -20,6 +20,10 @@ lint: .venv/installed  ## Check style, types and layers
 
 install-check: .venv/installed real-data  ## Install the wheel elsewhere and assess a real export
 	$(DEV)/python .ci/check_wheel.py
+
+image-check: .venv/installed  ## Lint the Dockerfile, and replay it without an engine
+	$(DEV)/hadolint Dockerfile
+	$(DEV)/python .ci/check_image.py
 
 model: .venv/installed real-data  ## Retrain the shipped model
 	$(DEV)/sqi-ml train $(addprefix $(SQI_ML_DATA)/,$(CORPORA)) data/e4_wrist \

@@ -129,15 +129,13 @@ def _as_floats(samples: ArrayLike) -> Floats:
             samples = np.ma.filled(samples.astype(np.float64), np.nan)
         array = np.asarray(samples)
         if array.dtype.kind in "cmM":
-            raise TypeError(f"they are {array.dtype}")
+            raise TypeError
         if array.dtype == object:
             array = np.where(pd.isna(array), np.nan, array)
         if array.dtype not in (np.float32, np.float64):
             array = array.astype(np.float64)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(
-            f"Samples must be real numbers, in rows of equal length ({str(error)[:80]})."
-        ) from None
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("Samples must be real numbers, in rows of equal length.") from None
     if array.ndim not in (1, 2):
         raise InputError(f"Samples must be a list or a table, not of shape {array.shape}.")
     view = array[:, 0] if array.shape[1:] == (1,) else array.view()

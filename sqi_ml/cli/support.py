@@ -1,5 +1,6 @@
 """What commands share: options, progress bars and the check for an optional install."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -27,6 +28,12 @@ def require(extra: str, *modules: str) -> None:
             f"This command needs the {extra!r} extra. In the project's folder, run:\n"
             f'  pip install ".[{extra}]"'
         )
+
+
+def one_thread_each() -> None:
+    """Keep numerical libraries to one thread, in this process and in the workers that it starts."""
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
 
 
 @contextmanager

@@ -60,7 +60,7 @@ class PulseView:
     def points(self) -> Floats:
         """The positions of 16 even points in each pulse, as a column."""
         share = (np.arange(SHAPE_POINTS)[:, None] + 0.5) / SHAPE_POINTS
-        return self.pulses.onset + share * (self.pulses.end - self.pulses.onset)
+        return np.asarray(self.pulses.onset + share * (self.pulses.end - self.pulses.onset))
 
     @cached_property
     def shapes(self) -> Floats:

@@ -47,6 +47,10 @@ class Settings:
                 raise InputError(f"{name} must be from {low} to {high}, not {getattr(self, name)}.")
         if not re.fullmatch(r"\w[\w.-]{0,99}", self.name):
             raise InputError(f"The name {self.name!r} may hold only letters, digits, . _ and -.")
+        self._check_names()
+        self._check_tables()
+
+    def _check_tables(self) -> None:
         for output in {*self.weights, *self.thresholds} - set(OUTPUTS):
             raise InputError(f"{output!r} is not an output. Use {', '.join(OUTPUTS)}.")
         for task, params in self.start.items():
@@ -54,6 +58,8 @@ class Settings:
         _check_table("thresholds", self.thresholds, most=1)
         for output, weights in self.weights.items():
             _check_table(f"weights.{output}", weights, most=1000)
+
+    def _check_names(self) -> None:
         for family in self.families:
             if family not in FAMILIES:
                 raise InputError(f"{family!r} is not a family. Use {', '.join(FAMILIES)} or all.")

@@ -1,0 +1,116 @@
+import json
+import re
+import socket
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import httpx
+import pytest
+
+from sqi_ml.simulate import Simulation
+from sqi_ml_serving import server
+from tests.serving.test_routes import problem
+from tests.support import cli
+
+
+def hold_a_place(client, content):
+    """A request whose last byte has not been sent, so it stays admitted."""
+    connection = socket.create_connection(("127.0.0.1", client.base_url.port))
+    head = f"POST /v1/assess HTTP/1.1\r\nHost: x\r\nContent-Length: {len(content)}\r\n\r\n"
+    connection.sendall(head.encode() + content[:-1])
+    for _ in range(200):
+        if "sqi_ml_requests_admitted 1.0" in client.get("/metrics").text:
+            return connection
+        time.sleep(0.05)
+    pytest.fail("the request was never admitted")
+
+
+def test_a_full_server_says_503_stays_healthy_and_finishes_on_sigterm(start, example):
+    client, content = start(concurrency=1, queue=0), json.dumps(example).encode()
+    with hold_a_place(client, content) as connection:
+        refused = client.post("/v1/assess", json=example)
+        problem(refused, 503)
+        assert refused.headers["retry-after"] == "1"
+        assert client.get("/health/ready").status_code == 200
+        client.process.terminate()
+        time.sleep(0.5)
+        connection.sendall(content[-1:])
+        assert connection.makefile("rb").read().startswith(b"HTTP/1.1 200")
+
+
+def test_a_stalled_body_gives_its_place_back(start, example):
+    client = start(concurrency=1, queue=0, body_timeout_s=2)
+    with hold_a_place(client, b"{}") as connection:
+        assert connection.recv(12) == b"HTTP/1.1 408"
+    assert client.post("/v1/assess", json=example).status_code == 200
+
+
+def test_health_answers_during_an_assessment(client):
+    hours = Simulation(1800).run().recording.ppg.samples.astype("<f4").tobytes() * 24
+    with ThreadPoolExecutor(1) as pool:
+        long = pool.submit(
+            httpx.post, f"{client.url}/v1/assess/binary?fs=64", content=hours, timeout=120
+        )
+        answered_while_busy = 0
+        while not long.done():
+            answered_while_busy += "sqi_ml_requests_admitted 1.0" in client.get("/metrics").text
+            client.get("/health/live").raise_for_status()
+    assert long.result().status_code == 200
+    assert answered_while_busy > 10
+
+
+def test_the_key_and_the_limits(start, example):
+    client = start(api_key="sésame", max_body_mb=1, max_samples=1000, max_duration_s=60)
+    for headers in ({}, {"X-API-Key": "wrong"}, {"Authorization": "Basic sesame"}):
+        problem(client.post("/v1/assess", json=example, headers=headers), 401)
+    problem(client.get("/metrics"), 401)
+    assert [client.get(path).status_code for path in ("/", "/docs", "/health/live")] == [200] * 3
+    client.headers["Authorization"] = "Bearer sésame"
+    assert client.post("/v1/assess", json=example).status_code == 200
+
+    assert "1 MB" in problem(client.post("/v1/assess", content=b" " * 1_100_000), 413)
+    assert "1 MB" in problem(client.post("/v1/assess", content=iter([b" " * 100_000] * 11)), 413)
+    assert "1,000" in problem(client.post("/v1/assess/binary?fs=64", content=bytes(8000)), 413)
+    assert "limit" in problem(client.post("/v1/assess/binary?fs=8", content=bytes(3000)), 413)
+    upload = {"files": {"file": "ppg\n" + "1\n2\n" * 900}, "data": {"fs": 64}}
+    problem(client.post("/v1/assess/file", **upload), 413)
+    assert "sésame" not in (client.folder / "log").read_text()
+
+
+def test_metrics_add_up_over_workers_and_logs_carry_request_ids(start, example):
+    client = start("--workers", 2)
+
+    def send(number):
+        headers = {"X-Request-ID": f"call-{number}"}
+        return httpx.post(f"{client.url}/v1/assess", json=example, headers=headers, timeout=60)
+
+    with ThreadPoolExecutor(8) as pool:
+        answers = list(pool.map(send, range(40)))
+    assert answers[7].headers["x-request-id"] == "call-7"
+    for _ in range(4):
+        text = httpx.get(f"{client.url}/metrics").text
+        pulses = sum(map(float, re.findall(r"^sqi_ml_pulses_total\S* (\S+)", text, re.MULTILINE)))
+        assert pulses == 40 * answers[0].json()["summary"]["n_pulses"]
+        assert "sqi_ml_usable_fraction_count 40.0" in text
+    lines = [json.loads(line) for line in (client.folder / "log").read_text().splitlines()]
+    assert [line["status"] for line in lines if line.get("request_id") == "call-7"] == [200]
+
+
+def test_what_stops_the_start_is_named(tmp_path, monkeypatch, client):
+    monkeypatch.setattr("os.environ", {})
+    monkeypatch.setattr("logging.config.dictConfig", lambda _: None)
+    assert "Change --host or --port" in cli("serve", "--port", client.base_url.port).err
+    done = cli("serve", "--model", tmp_path)
+    assert (done.code, "not a model folder" in done.err) == (2, True)
+    monkeypatch.setattr("os.environ", {"SQI_ML_QUEUE": "many"})
+    assert "SQI_ML_QUEUE must be a whole number" in cli("serve").err
+
+
+@pytest.mark.parametrize(("loopback", "key", "warned"), [(0, "", 1), (0, "k", 0), (1, "", 0)])
+def test_an_open_address_without_a_key_is_warned_of(monkeypatch, caplog, loopback, key, warned):
+    monkeypatch.setenv("SQI_ML_API_KEY", key)
+    monkeypatch.setattr("logging.config.dictConfig", lambda _: None)
+    monkeypatch.setattr(server, "_probe", lambda *_: type("Address", (), {"is_loopback": loopback}))
+    monkeypatch.setattr("uvicorn.run", lambda *_, **__: None)
+    server.run("unused", 0, 1)
+    assert ("no API key" in caplog.text) == warned
