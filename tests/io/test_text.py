@@ -118,6 +118,12 @@ def test_two_columns_of_integers_that_could_be_decimals(opened):
     assert "decimal mark" in source.warnings[0]
 
 
+def test_a_title_does_not_join_a_time_to_its_value(opened):
+    rows = "".join(f"{1 + i / 50:.3f},{500 + i % 7}\n" for i in range(50))
+    (channel,) = opened("My recording\n" + rows).channels
+    assert (channel.fs, channel.load()[1]) == (50, 501)
+
+
 def test_every_digit_is_kept(opened):
     values = np.random.default_rng(0).normal(size=500)
     (channel,) = opened("\n".join(map(str, values))).channels

@@ -41,12 +41,14 @@ def find_layout(data: bytes, warnings: list[str]) -> Layout:
     sample = _sample(lines) or _sample_further_on(data)
     separator = separators.find_separator(sample)
     layout = _lay_out(data, lines, sample, separator)
-    if separator != "," or layout.header.names or not separators.could_be_single(sample):
+    if separator != "," or len(layout.header.names) > 1 or not separators.could_be_single(sample):
         return layout
     single = _lay_out(data, lines, sample, separators.NONE)
+    if any("." in line for line in sample):  # 1.020,512 under a title is a time and a value
+        return single if [len(name.split()) for name in single.header.names] == [1] else layout
     if single.header.names or separators.must_be_decimals(sample):
         return single
-    if not any("." in line for line in sample):
+    if layout.width > 1:
         warnings.append(
             f"Lines like {sample[0].strip()!r} were read as two columns. If the comma is a "
             "decimal mark, add a first line with the column's name."

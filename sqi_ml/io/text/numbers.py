@@ -52,7 +52,7 @@ def decimal_mark(cells: list[str]) -> str | None:
     """The decimal mark that the cells prove, if any. ``1,234`` proves nothing."""
     votes = {".": 0, ",": 0}
     for cell in cells:
-        found = re.search(r"[\d.,]+", cell)
+        found = re.search(r"[\d.,]+", "".join(cell.split()))
         number = found[0] if found else ""
         marks = re.findall(r"[.,]", number)
         if marks and not _EITHER.fullmatch(number):

@@ -29,8 +29,6 @@ def could_be_single(lines: list[str]) -> bool:
 
 def must_be_decimals(lines: list[str]) -> bool:
     """Whether such lines show it: ``12,05``, ``-0,5``, or many with no comma at all."""
-    if any("." in line for line in lines):
-        return False
     bare = fmean("," not in line for line in lines)
     return bare > 0.05 or any(re.search(r",0\d|^-0,", line) for line in lines)
 
