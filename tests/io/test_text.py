@@ -119,9 +119,9 @@ def test_two_columns_of_integers_that_could_be_decimals(opened):
 
 
 def test_a_title_does_not_join_a_time_to_its_value(opened):
-    rows = "".join(f"{1 + i / 50:.3f},{500 + i % 7}\n" for i in range(50))
+    rows = "".join(f"{1 + i / 50:.3f},{500 + 3 * i % 7}\n" for i in range(50))
     (channel,) = opened("My recording\n" + rows).channels
-    assert (channel.fs, channel.load()[1]) == (50, 501)
+    assert (channel.fs, channel.load()[1]) == (50, 503)
 
 
 def test_every_digit_is_kept(opened):
