@@ -132,7 +132,11 @@ def _warnings(guided: Guided, median_ms: float, delay_ms: float | None, usable: 
     )
     if guided.lag is None:
         check = "that both were recorded together" if delay_ms is None else "--ppg-delay-ms"
-        return [*notes, f"The pulses do not follow the R peaks, so there is no PAT. Check {check}."]
+        return [
+            *notes,
+            "The pulses do not follow the R peaks, so there is no PAT, and the ECG's rhythm flag "
+            f"is in doubt. Check {check}.",
+        ]
     if guided.lag.rivals_s:
         notes.append(
             "The rhythm is too regular to tell which R peak caused each pulse, so PAT may be off "
