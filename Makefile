@@ -4,7 +4,7 @@ DEV := .venv/bin
 CORPORA := troika bami1 galaxy bidmc capnobase perform_af
 SHIPPED := models/sqi_ml_models/default
 
-.PHONY: demo test lint install-check image-check model accuracy lock real-data
+.PHONY: demo test lint install-check image-check model accuracy bench lock real-data
 
 demo: .venv-demo/installed  ## Assess a simulated recording into out/demo
 	.venv-demo/bin/sqi-ml demo --out out/demo
@@ -36,7 +36,14 @@ accuracy: .venv/installed real-data  ## Reproduce the accuracy figures of the do
 	$(DEV)/python benchmarks/reali.py
 	$(DEV)/python benchmarks/r_peaks.py
 	$(DEV)/python benchmarks/pat.py
+	$(DEV)/python benchmarks/sleep.py
+	$(DEV)/python benchmarks/families.py
 	$(DEV)/python benchmarks/breathing.py $(addprefix $(SQI_ML_DATA)/,capnobase bidmc)
+
+bench: .venv/installed real-data  ## Reproduce the speed figures of the docs, on an idle machine
+	$(DEV)/python benchmarks/speed.py
+	$(DEV)/python benchmarks/load.py
+	$(DEV)/python benchmarks/cohort.py
 
 lock:  ## Pin the newest versions that work together (needs uv)
 	uv pip compile pyproject.toml -q --universal --no-header --no-annotate --python-version 3.11 \

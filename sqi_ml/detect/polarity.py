@@ -5,8 +5,8 @@ import numpy as np
 from sqi_ml.detect.waveform import BLOCK, FS, Waveform, grid_length, on_track, prepare
 from sqi_ml.recording import Recording
 
-_EXCERPT = round(120 * FS)
-_EXCERPTS = 20
+_EXCERPT = round(180 * FS)
+_EXCERPTS = 12
 
 
 def is_inverted(recording: Recording) -> bool:

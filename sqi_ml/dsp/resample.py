@@ -1,6 +1,7 @@
 """Moving samples between rates."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -30,8 +31,13 @@ class Regrid:
         self.offset = max(0, math.floor(first * self._step - origin))
         end = max(self.offset, math.ceil((stop - 1) * self._step - origin) + 1)
         self.samples = np.asarray(signal.samples[self.offset : end], dtype=np.float64)
-        self._at = np.arange(first, stop) * self._step - (origin + self.offset)
-        self._same = self._step == 1 and self._at[0] == 0 and len(self.samples) == stop - first
+        self._first, self._count, self._origin = first, stop - first, origin + self.offset
+        self._same = self._step == 1 and first == self._origin and len(self.samples) == self._count
+
+    @cached_property
+    def _at(self) -> Floats:
+        """Each grid point's position among ``samples``."""
+        return np.arange(self._first, self._first + self._count) * self._step - self._origin
 
     def smooth(self, x: Floats) -> Floats:
         """Resample gap-free values by cubic spline, without aliasing."""
@@ -39,6 +45,8 @@ class Regrid:
             return x
         if self._step > 1:
             x = lowpass(x, self._from_fs, _ANTI_ALIAS_SHARE * self._from_fs / self._step, order=4)
+        if self._step.is_integer() and self._origin.is_integer():  # each point lies on a sample
+            return x.take(self._at.astype(np.intp), mode="clip")
         return np.asarray(ndimage.map_coordinates(x, self._at[None], order=3, mode="nearest"))
 
     def linear(self, x: Floats) -> Floats:
@@ -65,13 +73,17 @@ class Regrid:
 
     def outside(self) -> Bools:
         """Grid points before the signal starts or after it ends."""
+        if self._same:
+            return np.zeros(self._count, dtype=bool)
         return (self._at < -1e-6) | (self._at >= len(self.samples))
 
 
 def acceleration(acc: Signal, first: int, stop: int, fs: float) -> Floats:
     """The three axes as rows, on a grid as in ``Regrid``. NaN where missing or impossible."""
     regrid = Regrid(acc, first, stop, fs)
-    axes = np.where(np.abs(regrid.samples) < _LARGEST_G, regrid.samples, np.nan).T
+    axes = regrid.samples.T
+    if not -_LARGEST_G < axes.min(initial=0) <= axes.max(initial=0) < _LARGEST_G:
+        axes = np.where(np.abs(axes) < _LARGEST_G, axes, np.nan)
     return np.stack([regrid.linear(axis) for axis in axes])
 
 

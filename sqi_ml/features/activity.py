@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from sqi_ml._arrays import Floats
 from sqi_ml.dsp import gaps
@@ -16,10 +17,11 @@ RANGE_CUTS_G = (0.0407, 0.4125, 1.3254)
 
 _FS = 64.0
 _BAND_HZ = (0.025, 10.0)
+_SMOOTHING = np.array([1, 14, 1]) / 16
 _EPOCH_S = 5.0
 _EPOCHS_PER_INDEX = 12
 _PIECE_EPOCHS = 1440
-_MARGIN_EPOCHS = 60  # the high-pass has rung down to 1e-8 by then
+_MARGIN_EPOCHS = 48  # the high-pass has rung down to 1e-6 by then
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +62,16 @@ def activity_range(index_g: Floats) -> Floats:
 
 
 def _epoch_sds(acc: Signal, first: int, stop: int) -> Floats:
-    size = round(_EPOCH_S * _FS)
-    lead = min(first, _MARGIN_EPOCHS)
-    axes = acceleration(acc, (first - lead) * size, (stop + _MARGIN_EPOCHS) * size, _FS)
+    # The paper raises the E4's 32 Hz to 64 Hz by straight lines. That adds only a slight smoothing.
+    fs = acc.fs if acc.fs == _FS / 2 else _FS
+    size, lead = round(_EPOCH_S * fs), min(first, _MARGIN_EPOCHS)
+    last = max(stop, min(stop + _MARGIN_EPOCHS, int(acc.end_s / _EPOCH_S)))
+    axes = acceleration(acc, (first - lead) * size, last * size, fs)
     known = np.isfinite(axes.sum(axis=0))
-    moving = bandpass(np.stack([gaps.bridge(axis, known) for axis in axes]), _FS, *_BAND_HZ, 4)
+    bridged = [gaps.bridge(axis, known) for axis in axes]
+    if fs != _FS:
+        bridged = [ndimage.correlate1d(axis, _SMOOTHING, mode="nearest") for axis in bridged]
+    moving = bandpass(np.stack(bridged), fs, *_BAND_HZ, 4)
     wanted = slice(lead * size, (lead + stop - first) * size)
     magnitude = np.sqrt(np.einsum("ij,ij->j", moving, moving))[wanted].reshape(-1, size)
     counted = known[wanted].reshape(-1, size)

@@ -17,7 +17,7 @@ STEP_S = 5.0
 _FS = 2.0
 _POINTS = 128
 _BIN_BPM = 60 * _FS / _POINTS
-_FRAMES = 1024  # worked at once
+_PIECE_S, _MARGIN_S = 7200.0, 120.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,25 +76,36 @@ class Fusion:
         self, beat_s: Floats, respirograms: Floats, usable: Bools, duration_s: float
     ) -> Rates:
         """From respirograms as methods x beats. With one method, this gives its own rate."""
+        parts = []
+        for start_s in np.arange(0, duration_s, _PIECE_S):
+            from_s, to_s = (
+                max(0, start_s - _MARGIN_S),
+                min(duration_s, start_s + _PIECE_S + _MARGIN_S),
+            )
+            near = slice(*np.searchsorted(beat_s, [from_s, to_s]))
+            bpm = self._piece(
+                beat_s[near] - from_s, respirograms[:, near], usable[near], to_s - from_s
+            )
+            parts.append(bpm[round((start_s - from_s) / STEP_S) :][: round(_PIECE_S / STEP_S)])
+        return Rates(np.concatenate(parts))
+
+    def _piece(
+        self, beat_s: Floats, respirograms: Floats, usable: Bools, duration_s: float
+    ) -> Floats:
         middle_s = np.arange(STEP_S / 2, duration_s + STEP_S / 2, STEP_S)
-        bpm = np.full(len(middle_s), np.nan)
         if usable.sum() < 2 or duration_s < self.frame_s:
-            return Rates(bpm)
+            return np.full(len(middle_s), np.nan)
         series, known = self._resample(beat_s[usable], respirograms[:, usable], duration_s)
         size = round(self.frame_s * _FS)
         starts = np.clip(np.rint(middle_s * _FS).astype(np.intp) - size // 2, 0, len(known) - size)
         beats = np.diff(np.searchsorted(beat_s, [starts / _FS, (starts + size) / _FS]), axis=0)[0]
         heart_bpm = 60 * beats / self.frame_s
-        for first in range(0, len(bpm), _FRAMES):
-            low = max(0, first - self.frames)
-            near = slice(low, first + _FRAMES + self.frames)
-            spectra = self._spectra(series, starts[near], heart_bpm[near])
-            bpm[first : first + _FRAMES] = self._vote(spectra)[first - low :][:_FRAMES]
+        bpm = self._vote(self._spectra(series, starts, heart_bpm))
         at = np.minimum(middle_s * _FS, len(known) - 1).astype(np.intp)
         in_frame = running_mean(known * 1.0, size)[starts + size // 2]
         in_step = running_mean(known * 1.0, round(STEP_S * _FS))[at]
         sound = np.minimum(in_frame, in_step).round(6) >= self.usable_share
-        return Rates(np.where(sound & (bpm <= self.per_beat * heart_bpm), bpm, np.nan))
+        return np.where(sound & (bpm <= self.per_beat * heart_bpm), bpm, np.nan)
 
     def _resample(self, beat_s: Floats, values: Floats, duration_s: float) -> tuple[Floats, Bools]:
         """Even series of unit power, zero where there are no usable pulses."""

@@ -22,7 +22,7 @@ def rate_warnings(ppg: Signal, hr_bpm: float | None, coverage: dict[str, Any]) -
     extreme = hr_bpm is not None and not _is_usual(hr_bpm)
     if share >= _FEW_INTERVALS and not extreme:
         return []
-    needed = max(0.1, 0.5 * share if extreme else 3 * share)
+    needed = max(0.03, 0.5 * share if extreme else 3 * share)
     for factor, word in _FACTORS.items():
         other_share, other_bpm = max(_try_rate(ppg, factor * ppg.fs, up) for up in (False, True))
         if other_share >= needed and _is_usual(other_bpm):

@@ -40,7 +40,7 @@ def timing(
     heartbeats, partner = _heartbeats(guided), guided.partner
     own = heartbeats.reindex(partner).reset_index(drop=True)
     r_peak_s = own["r_peak_s"].to_numpy()
-    raw_ms = {key: 1000 * (found[name].round(5) - r_peak_s) for key, name in FIDUCIALS.items()}
+    raw_ms = {key: 1000 * (found[name] - r_peak_s) for key, name in FIDUCIALS.items()}
     median_ms = float(pd.Series(raw_ms["peak"][basic]).median())
     used_delay_ms = pat.assumed_delay_ms(median_ms) if delay_ms is None else delay_ms
     trusted_ms = pat.valid(raw_ms, basic, used_delay_ms)

@@ -11,6 +11,7 @@ from sqi_ml.physiology.outliers import clean_amplitudes
 QUALITIES = ("bad", "fair", "excellent")
 REASONS = ("clipped", "flat", "gap", "motion", "shape")
 
+_DIASTOLIC = ("notch_s", "diastolic_peak_s")
 _HELD_SHARE = 0.1
 _RAIL_SHARE = 0.25
 _MOVING_SD_G = 0.03
@@ -18,7 +19,7 @@ _MOVING_SD_G = 0.03
 
 def judge(found: Columns, thresholds: dict[str, float], activity: Activity) -> pd.DataFrame:
     """A row per pulse."""
-    beat_s = found["beat_s"].round(5)
+    beat_s = found["beat_s"]
     basic = found["p_basic"] >= thresholds["basic"]
     high = basic & (found["p_high"] >= thresholds.get("high", np.inf))
     if "interval" in thresholds:
@@ -28,11 +29,9 @@ def judge(found: Columns, thresholds: dict[str, float], activity: Activity) -> p
     ibi_ms = trusted_ibi_ms(beat_s, found["joined"], basic, accepted).round(2)
     return pd.DataFrame(
         {
-            **{name: found[name].round(5) for name in ("onset_s", "peak_s", "end_s")},
-            "beat_s": beat_s,
-            "notch_s": np.where(high, found["notch_s"].round(5), np.nan),
-            "diastolic_peak_s": np.where(high, found["diastolic_s"].round(5), np.nan),
-            "quality": pd.Categorical.from_codes(basic + high.astype(int), pd.Index(QUALITIES)),
+            **{name: found[name] for name in ("onset_s", "peak_s", "end_s", "beat_s")},
+            **{name: np.where(high, found.pop(name), np.nan) for name in _DIASTOLIC},
+            "quality": pd.Categorical.from_codes(basic + high.astype(np.int8), pd.Index(QUALITIES)),
             "basic_quality": basic,
             "high_quality": pd.arrays.BooleanArray(high, np.isnan(found["p_high"])),
             **{name: found[name] for name in ("p_basic", "p_high", "p_interval")},
@@ -43,7 +42,8 @@ def judge(found: Columns, thresholds: dict[str, float], activity: Activity) -> p
                 np.float32
             ),
             "template_sqi": found["template_sqi"].astype(np.int8),
-        }
+        },
+        copy=False,
     )
 
 
@@ -53,7 +53,7 @@ def _reasons(found: Columns, basic: Bools, activity: Activity) -> "pd.Categorica
     causes = {
         "clipped": (found["rail_share"] >= _RAIL_SHARE) & (found["held_share"] < 0.95),
         "flat": held,
-        "gap": found["beside_gap"],
+        "gap": found["beside_gap"] > 0,
         "motion": activity.now_g(found["beat_s"]) >= _MOVING_SD_G,
     }
     codes = np.select([causes[name] for name in REASONS[:-1]], range(len(causes)), len(causes))

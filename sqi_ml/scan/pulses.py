@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sqi_ml._arrays import Columns
+from sqi_ml._arrays import Columns, Floats
 from sqi_ml.detect import fiducials
 from sqi_ml.detect.diastole import diastolic_points
 from sqi_ml.detect.pulses import Detector, Pulses, delineate
@@ -46,39 +46,41 @@ class Scan:
     def _measure(self, wave: Waveform, pulses: Pulses) -> Columns:
         view = PulseView(wave, pulses, FEATURES)
 
-        def feature(name: str) -> np.ndarray:
-            with np.errstate(over="ignore"):
-                return (view[name] if len(pulses) else np.empty(0)).astype(np.float32)
+        def feature(name: str) -> Floats:
+            return view[name] if len(pulses) else np.empty(0)
 
-        table: Columns = {
-            "onset_s": wave.seconds(fiducials.feet(wave, pulses.onset)),
-            "peak_s": wave.seconds(fiducials.peaks(wave, pulses)),
-            "end_s": wave.seconds(fiducials.feet(wave, pulses.end)),
-            "beat_s": wave.seconds(pulses.beat),
-            "joined": pulses.joined,
-            "likeness": feature("edge_like_previous"),
+        points = {
+            "onset_s": fiducials.feet(wave, pulses.onset),
+            "peak_s": fiducials.peaks(wave, pulses),
+            "end_s": fiducials.feet(wave, pulses.end),
+            "beat_s": pulses.beat,
         }
+        values = {"likeness": feature("edge_like_previous")}
         if self.physiology:
-            table |= _physiology(wave, pulses) | {
+            points["notch_s"], points["diastolic_peak_s"] = diastolic_points(wave, pulses)
+            values |= _physiology(wave, pulses) | {
                 "template_sqi": feature("tm_verdict"),
                 "rail_share": np.maximum(feature("top_share"), feature("bottom_share")),
             }
-        return table | {name: feature(name) for name in self.features if name in FEATURES}
+        values |= {name: feature(name) for name in self.features if name in FEATURES}
+        with np.errstate(over="ignore"):
+            return {
+                "joined": pulses.joined,
+                **{name: wave.seconds(at).round(5) for name, at in points.items()},
+                **{name: column.astype(np.float32) for name, column in values.items()},
+            }
 
 
 def join(tables: Sequence[Columns]) -> Columns:
-    """Stack tables that have the same columns."""
-    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    """Stack tables that have the same columns, emptying them as it goes to spare the memory."""
+    return {name: np.concatenate([table.pop(name) for table in tables]) for name in list(tables[0])}
 
 
 def _physiology(wave: Waveform, pulses: Pulses) -> Columns:
-    notch, diastolic_peak = diastolic_points(wave, pulses)
     held = np.flatnonzero(wave.held)
     n_held = np.searchsorted(held, pulses.end) - np.searchsorted(held, pulses.onset)
     beside = np.clip([pulses.onset - 1, pulses.end + 1], 0, len(wave.raw) - 1)
     return {
-        "notch_s": wave.seconds(notch),
-        "diastolic_s": wave.seconds(diastolic_peak),
         "amplitude": wave.filtered[pulses.peak] - wave.filtered[pulses.onset],
         "held_share": n_held / (pulses.end - pulses.onset),
         "beside_gap": ~wave.known[beside].all(axis=0),

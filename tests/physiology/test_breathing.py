@@ -67,7 +67,7 @@ def test_pieces_give_the_same_as_the_whole(monkeypatch):
     whole = scan.Scan([], physiology=True).whole(recording)
     rate_bpm = assess(recording).windows.breathing_rate_bpm
     monkeypatch.setattr("sqi_ml.scan.pieces.PIECE_S", 200)
-    monkeypatch.setattr(breathing, "_FRAMES", 17)
+    monkeypatch.setattr(breathing, "_PIECE_S", 150)
     pieces = scan.Scan([], physiology=True).whole(recording)
     for method in METHODS:
         np.testing.assert_allclose(pieces[method], whole[method], atol=1e-6)
