@@ -10,6 +10,7 @@ from sqi_ml._version import __version__
 from sqi_ml.cli.assess import assess, demo
 from sqi_ml.cli.evaluate import evaluate
 from sqi_ml.cli.info import info
+from sqi_ml.cli.sleep import sleep
 from sqi_ml.errors import InputError
 
 
@@ -30,7 +31,7 @@ def _build() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_root)
-    for command in (assess, info, demo, evaluate):
+    for command in (assess, info, demo, evaluate, sleep):
         app.command()(command)
     for entry in entry_points(group="sqi_ml.commands"):
         app.command(entry.name)(entry.load())

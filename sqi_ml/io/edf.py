@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -16,11 +16,13 @@ from sqi_ml.errors import InputError
 from sqi_ml.io import names
 from sqi_ml.io.edf_header import Header, SignalHeader, number, read_header
 from sqi_ml.io.limits import Limits
+from sqi_ml.io.sheet import decode
 from sqi_ml.io.source import Channel, Source, parsing
 from sqi_ml.recording import check_duration
 
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 _ONSET = re.compile(rb"[+-]\d{1,15}(\.\d*)?(?=[\x14\x15])")
+_TAL = re.compile(r"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*)?)?\x14(.*)", re.DOTALL)
 _CHUNK_BYTES = 4 * 2**20
 _ADJOINING_S = 1e-3
 _FILL_S = 2.0  # longer than any clipped trough
@@ -55,11 +57,19 @@ class _Data:
         return np.concatenate([rows.view("<i4").ravel() >> 8 for rows in padded])
 
 
+@dataclass(frozen=True)
+class Annotations:
+    """The text, onset and duration of each EDF+ annotation, in seconds from ``start_time``."""
+
+    entries: list[tuple[str, float, float]]
+    start_time: datetime | None
+    warnings: list[str]
+
+
 def open_edf(path: Path, limits: Limits) -> Source:
     """List the signals of a file."""
-    with path.open("rb") as file, parsing("the EDF header"):
-        header = read_header(file)
-    signals = [s for s in header.signals if s.label not in _ANNOTATIONS and s.samples]
+    header = _header(path)
+    signals = _signals(header)
     if not signals:
         raise InputError("it holds annotations and no signals. Pass the recording that they score.")
     if header.record_s == 0:
@@ -69,14 +79,52 @@ def open_edf(path: Path, limits: Limits) -> Source:
     check_duration(data.records * header.record_s, limits.duration_s)
     onsets_s = _onsets_s(data)
     check_duration(onsets_s[-1] - onsets_s[0] + header.record_s, limits.duration_s)
-    start_time = header.start_time
-    with parsing("the EDF start time"):
-        start_time = start_time and start_time + timedelta(seconds=onsets_s[0])
+    start_time = _start_time(header, onsets_s[0])
     load = partial(_load, data, onsets_s - onsets_s[0], limits, warnings)
     channels = [
         Channel(s.label, s.samples / header.record_s, partial(load, s), s.unit) for s in signals
     ]
     return Source(channels, start_time, warnings)
+
+
+def holds_signals(path: Path) -> bool:
+    """Whether a file has more than annotations."""
+    return bool(_signals(_header(path)))
+
+
+def read_annotations(path: Path) -> Annotations:
+    """A file's annotations. If it has signals, their first sample is second 0, as in ``read``."""
+    header, warnings = _header(path), list[str]()
+    data = _Data(path, header, _count_records(path, header, warnings))
+    zero_s = float(_onsets_s(data)[0]) if _signals(header) else 0.0
+    chunks = (rows for s in header.signals if s.label in _ANNOTATIONS for rows in data.chunks(s))
+    lists = [
+        tal for rows in chunks for row in rows for tal in re.findall(rb"[^\0]+", row.tobytes())
+    ]
+    found = [_TAL.match(decode(tal)) for tal in lists]
+    if damaged := found.count(None):
+        warnings.append(f"Annotations that are damaged were left out: {damaged:,}.")
+    entries = [
+        (text.strip(), float(tal[1]) - zero_s, float(tal[2] or 0))
+        for tal in filter(None, found)
+        for text in tal[3].split("\x14")
+        if text.strip()
+    ]
+    return Annotations(entries, _start_time(header, zero_s), warnings)
+
+
+def _header(path: Path) -> Header:
+    with path.open("rb") as file, parsing("the EDF header"):
+        return read_header(file)
+
+
+def _signals(header: Header) -> list[SignalHeader]:
+    return [s for s in header.signals if s.label not in _ANNOTATIONS and s.samples]
+
+
+def _start_time(header: Header, first_onset_s: float) -> datetime | None:
+    with parsing("the EDF start time"):
+        return header.start_time and header.start_time + timedelta(seconds=first_onset_s)
 
 
 def _count_records(path: Path, header: Header, warnings: list[str]) -> int:

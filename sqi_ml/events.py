@@ -1,0 +1,127 @@
+"""What a sleep scorer marked, in one vocabulary whatever program wrote it."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import NamedTuple
+
+import pandas as pd
+
+STAGES = ("W", "N1", "N2", "N3", "REM")
+SLEEP = STAGES[1:]
+UNSCORED = "unscored"
+EPOCH_S = 30.0
+
+APNEAS = ("obstructive_apnea", "central_apnea", "mixed_apnea", "apnea")
+HYPOPNEAS = ("hypopnea", "central_hypopnea")
+RESPIRATORY = (*APNEAS, *HYPOPNEAS, "rera")
+
+_STAGES = {
+    "W": "w|wake|awake|wakefulness|[ns]?0",
+    "N1": "(n|s|nrem ?)?1",
+    "N2": "(n|s|nrem ?)?2",
+    "N3": "(n|s|nrem ?)?[34]",
+    "REM": "r|rem|5",
+    UNSCORED: r"\?|6|9|unscored|not scored|movement time|mt",
+}
+_TYPES = {  # the first match wins
+    "artifact": r"art[ie]fact",
+    "arousal": r"^(?!.*(effort|related arousal)).*\barousals?\b",
+    "rera": r"\brera\b|effort related|related arousal",
+    "central_hypopnea": r"^(?=.*\b(central|mixed)\b).*hypopno?ea",
+    "hypopnea": r"hypopno?ea",
+    "obstructive_apnea": r"^(?=.*\bobs).*\bapno?ea|^os?a$",
+    "central_apnea": r"^(?=.*\bcen).*\bapno?ea|^cs?a$",
+    "mixed_apnea": r"^(?=.*\bmix).*\bapno?ea",
+    "apnea": r"\bapno?ea",
+    "desaturation": r"\bdesat",
+    "limb_movement": r"\b(limb|leg) movement|\bp?lms?\b",
+    "snore": r"\bsnor",
+    "marker": r"^lights? (on|off|out)|^rec(ord|ording)? (start|stop|end)|\bposition\b",
+    "unknown": "",
+}
+TYPES = tuple(_TYPES)
+
+
+class Mark(NamedTuple):
+    """One entry of a scoring file: an event or a stage, under the name that the file gives it."""
+
+    name: str
+    start_s: float
+    duration_s: float
+    desaturation_percent: float = math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Scoring:
+    """The stages and events of one night, each in time order.
+
+    Attributes:
+        stages: ``stage``, ``start_s`` and ``end_s`` of each unbroken stretch of one stage.
+        events: ``type``, ``name``, ``start_s``, ``end_s`` and ``desaturation_percent``.
+        start_time: The clock time of second 0, if the file has one of its own.
+        warnings: What the reader noticed. They carry over into the result.
+    """
+
+    stages: pd.DataFrame
+    events: pd.DataFrame
+    start_time: datetime | None = None
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls, marks: Iterable[Mark], start_time: datetime | None = None, warnings: Iterable[str] = ()
+    ) -> "Scoring":
+        """Tell stages from events by their names. An event that is not known is kept."""
+        kinds = {"name": "str"} | dict.fromkeys(Mark._fields[1:], "float64")
+        table = pd.DataFrame(list(marks), columns=list(Mark._fields)).astype(kinds)
+        table = table.sort_values("start_s", kind="stable")
+        table["end_s"] = (table["start_s"] + table["duration_s"]).round(6)
+        names = table["name"].unique()
+        table["stage"] = table["name"].map({name: stage_of(name) for name in names})
+        table["type"] = table["name"].map({name: type_of(name) for name in names}).astype("str")
+        staged = table["stage"].notna()
+        events = table.loc[~staged, ["type", "name", "start_s", "end_s", "desaturation_percent"]]
+        stages = _stretches(table[staged])
+        return cls(stages, events.reset_index(drop=True), start_time, tuple(warnings))
+
+    def shifted(self, seconds: float) -> "Scoring":
+        """The same scoring, that much later."""
+        stages, events = (
+            table.assign(start_s=table["start_s"] + seconds, end_s=table["end_s"] + seconds)
+            for table in (self.stages, self.events)
+        )
+        return replace(self, stages=stages, events=events)
+
+
+def stage_of(name: str) -> str | None:
+    """The stage that a name stands for. A bare number is none, since programs count differently."""
+    words = _words(name.partition("|")[0])
+    code = re.sub(r"\b(sleep|stage)\b", "", words).strip()
+    if words.isdigit():
+        return None
+    return next((stage for stage, codes in _STAGES.items() if re.fullmatch(codes, code)), None)
+
+
+def type_of(name: str) -> str:
+    """The type of event that a name stands for: one of ``TYPES``."""
+    words = _words(name.partition("|")[0])
+    return next(kind for kind, pattern in _TYPES.items() if re.search(pattern, words))
+
+
+def _words(name: str) -> str:
+    return re.sub(r"[^a-z0-9?]+", " ", name[:200].lower()).strip()
+
+
+def _stretches(marks: pd.DataFrame) -> pd.DataFrame:
+    """A stage ends where the next starts, at the latest. One with no duration lasts until then."""
+    next_s = marks["start_s"].shift(-1)
+    open_end_s = next_s.fillna(marks["start_s"] + EPOCH_S)
+    end_s = marks["end_s"].where(marks["duration_s"] > 0, open_end_s).clip(upper=next_s)
+    marks = marks.assign(end_s=end_s)[(marks["stage"] != UNSCORED) & (end_s > marks["start_s"])]
+    before = marks.shift()
+    fresh = (marks["stage"] != before["stage"]) | (marks["start_s"] > before["end_s"] + 1e-3)
+    joined = marks.groupby(fresh.cumsum()).agg({"stage": "first", "start_s": "min", "end_s": "max"})
+    return joined.astype({"stage": "str"}).reset_index(drop=True)

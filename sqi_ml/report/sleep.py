@@ -1,0 +1,108 @@
+"""The report and the output folder of a sleep study."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sqi_ml._arrays import Floats
+from sqi_ml.assessment import Assessment
+from sqi_ml.recording import Signal
+from sqi_ml.report.files import write_results
+from sqi_ml.report.page import render
+from sqi_ml.report.timeline import Track
+from sqi_ml.sleep import Night
+from sqi_ml.sleep.arousals import LEAST_USABLE
+from sqi_ml.sleep.inclusion import EXCLUSIONS
+from sqi_ml.sleep.series import pat_series, values_at
+
+_LOCKED = {
+    "pat": ("PAT", "the end of an apnea or hypopnea"),
+    "spo2": ("SpO2", "the end of an apnea or hypopnea"),
+    "frequency": ("Instantaneous frequency", "the start of an arousal"),
+    "amplitude": ("Instantaneous amplitude", "the start of an arousal"),
+}
+_PLOT_X, _PLOT_Y = (46, 470), (150, 8)
+
+
+def save_night(
+    result: Assessment,
+    night: Night,
+    folder: Path,
+    *,
+    report: bool = True,
+    inputs: Iterable[Path] = (),
+) -> None:
+    """Write what ``save`` writes and the night's tables: all of them, or none."""
+    result = with_night(result, night)
+    page = _render(result, night) if report else None
+    write_results(folder, result.tables | night.tables, result.summary, page, inputs)
+
+
+def with_night(result: Assessment, night: Night) -> Assessment:
+    """The result, with the night's figures and warnings in its summary."""
+    warnings = list(dict.fromkeys([*result.summary["warnings"], *night.summary["warnings"]]))
+    return replace(result, summary=result.summary | {"warnings": warnings, "sleep": night.summary})
+
+
+@dataclass(frozen=True)
+class _Average:
+    """An event-locked average, in the coordinates of its SVG."""
+
+    label: str
+    anchor: str
+    n: int
+    band: str
+    line: str
+    x_ticks: dict[float, float]
+    y_ticks: dict[float, float]
+
+    @classmethod
+    def of(cls, series: str, rows: pd.DataFrame) -> "_Average":
+        columns = ["time_s", "q1_percent", "median_percent", "q3_percent"]
+        time_s, low, median, high = rows[columns].to_numpy().T
+        x_ticks = _ticks(min(time_s.min(), -1), max(time_s.max(), 1), _PLOT_X, 10)
+        y_ticks = _ticks(min(low.min(), -1), max(high.max(), 1), _PLOT_Y, 5)
+
+        def points(at_s: Floats, percent: Floats) -> str:
+            x = np.interp(at_s, list(x_ticks), list(x_ticks.values()))
+            y = np.interp(percent, list(y_ticks), list(y_ticks.values()))
+            return " ".join(map("{:.1f},{:.1f}".format, x, y))
+
+        band = points(np.r_[time_s, time_s[::-1]], np.r_[low, high[::-1]])
+        label, anchor = _LOCKED[series]
+        return cls(label, anchor, rows["n"].max(), band, points(time_s, median), x_ticks, y_ticks)
+
+
+def _ticks(low: float, high: float, ends: tuple[int, int], most: int) -> dict[float, float]:
+    """Round values that enclose a range, and the position of each."""
+    least = (high - low) / most
+    steps = 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10, 20])
+    step = steps[steps >= least][0]
+    values = step * np.arange(int(np.floor(low / step)), int(np.ceil(high / step)) + 1)
+    return dict(zip(values, np.linspace(*ends, len(values)).round(1), strict=True))
+
+
+def _track(signal: Signal | None, duration_s: float, label: str, unit: str, least: float) -> Track:
+    start_s = np.arange(duration_s)
+    table = pd.DataFrame({"start_s": start_s, "end_s": start_s + 1})
+    return Track.of(table.assign(value=values_at(signal, start_s)), "value", label, unit, least)
+
+
+def _render(result: Assessment, night: Night) -> str:
+    duration_s, locked = result.recording.duration_s, night.tables["event_locked"]
+    tables = ("stages", "event_types", "pat_groups")
+    return render(
+        result,
+        "sleep.html",
+        sleep=night.summary,
+        rows={name: night.tables[name].to_dict("records") for name in tables},
+        hypnogram=night.scoring.stages.to_numpy().tolist(),
+        pat=_track(pat_series(result), duration_s, "PAT after post-processing", "ms", 40),
+        spo2=_track(night.spo2, duration_s, "SpO2", "%", 8),
+        averages=[_Average.of(str(n), rows) for n, rows in locked.groupby("series", sort=False)],
+        exclusions=EXCLUSIONS,
+        least_usable=LEAST_USABLE,
+    )

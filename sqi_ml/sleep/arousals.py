@@ -1,0 +1,103 @@
+"""The PPG's response to each arousal, and stable sleep to compare it with."""
+
+import numpy as np
+import pandas as pd
+
+from sqi_ml._arrays import Floats
+from sqi_ml.assessment import Assessment
+from sqi_ml.dsp.spans import union
+from sqi_ml.events import SLEEP, Scoring
+from sqi_ml.sleep.characteristics import Characteristics
+from sqi_ml.sleep.figures import passed_s
+from sqi_ml.sleep.inclusion import Rules, times
+from sqi_ml.sleep.response import FALL, RISE, Response, read_response
+from sqi_ml.sleep.series import locked_average
+from sqi_ml.sleep.steps import fit_steps
+
+DIRECTIONS = {"frequency": RISE, "amplitude": FALL}
+UNITS = {"frequency": "_hz", "amplitude": ""}
+LEAST_USABLE = 0.9
+"""A window with less of its time in basic quality is marked as bad signal."""
+
+_STABLE_S = 10.0
+_LOCKED_S = np.arange(-7.5, 20.1, 0.25)
+
+
+def responses(result: Assessment, selected: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The table of arousals, and both characteristics averaged around their starts."""
+    (start_s, end_s), margin_s = times(selected), Rules().margin_s
+    from_s, to_s = start_s - margin_s, end_s + margin_s
+    windows = {
+        int(row): window
+        for row in np.flatnonzero(selected["excluded_by"].isna())
+        if (window := Characteristics.between(result, from_s[row], to_s[row]))
+    }
+    included = selected.index.isin(list(windows))
+    table = selected.assign(excluded_by=selected["excluded_by"].fillna("no_signal").mask(included))
+    table.insert(3, "included", included)
+    parts, averages = [table, _quality(result, from_s, to_s)[included]], []
+    for name, direction in DIRECTIONS.items():
+        series = {row: (w.time_s - start_s[row], getattr(w, name)) for row, w in windows.items()}
+        found = {
+            row: read_response(fit_steps(t, y), t, direction) for row, (t, y) in series.items()
+        }
+        parts.append(_columns(name, found))
+        rows = [np.interp(_LOCKED_S, t, y, right=np.nan) for t, y in series.values()]
+        averages.append(locked_average(name, _LOCKED_S, np.array(rows)))
+    return pd.concat(parts, axis=1), pd.concat(averages)
+
+
+def stable_sleep(result: Assessment, scoring: Scoring, arousals: pd.DataFrame) -> pd.DataFrame:
+    """In each stage, as many event-free 10 s periods as it has included respiratory arousals."""
+    wanted = arousals["stage"][arousals["included"] & (arousals["type"] != "spontaneous")]
+    rng, rows = np.random.default_rng(0), []
+    for stage in SLEEP:
+        periods_s = rng.permutation(_quiet_periods_s(scoring, stage, result.recording.duration_s))
+        stop = len(rows) + int((wanted == stage).sum())
+        for start_s in periods_s:
+            if len(rows) == stop:
+                break
+            if found := Characteristics.between(result, start_s, start_s + _STABLE_S):
+                rows.append((start_s, stage, found.frequency.mean(), found.amplitude.mean()))
+    kinds = {
+        "start_s": "float64",
+        "stage": "str",
+        "frequency_hz": "float32",
+        "amplitude": "float32",
+    }
+    table = pd.DataFrame(sorted(rows), columns=list(kinds)).astype(kinds)
+    from_s = table["start_s"].to_numpy()
+    return table.join(_quality(result, from_s, from_s + _STABLE_S))
+
+
+def _quiet_periods_s(scoring: Scoring, stage: str, duration_s: float) -> Floats:
+    """The starts of as many periods as fit in a stage, between its events."""
+    busy_from_s, busy_to_s = union(*times(scoring.events[scoring.events["type"] != "marker"]))
+    start_s, end_s = times(scoring.stages[scoring.stages["stage"] == stage])
+    from_s = np.maximum(start_s[:, None], np.r_[0, busy_to_s]).clip(min=0)
+    to_s = np.minimum(end_s[:, None], np.r_[busy_from_s, duration_s]).clip(max=duration_s)
+    counts = (to_s - from_s).round(6) // _STABLE_S
+    runs = zip(from_s[counts > 0], counts[counts > 0], strict=True)
+    return np.array([first_s + _STABLE_S * n for first_s, count in runs for n in range(int(count))])
+
+
+def _quality(result: Assessment, from_s: Floats, to_s: Floats) -> pd.DataFrame:
+    share = passed_s(result.pulses, "basic_quality", from_s, to_s) / (to_s - from_s)
+    bad = pd.array(share < LEAST_USABLE, dtype="boolean")
+    return pd.DataFrame({"basic_fraction": share.round(4), "bad_signal": bad})
+
+
+def _columns(name: str, found: dict[int, Response]) -> pd.DataFrame:
+    def column(field: str, kind: str) -> "pd.Series[float]":
+        return pd.Series({row: getattr(one, field) for row, one in found.items()}, dtype=kind)
+
+    levels = ("magnitude", "before", "after")
+    return pd.DataFrame(
+        {
+            f"{name}_response": column("found", "boolean"),
+            f"{name}_class": column("number", "Int8"),
+            f"{name}_delay_s": column("delay_s", "float64").round(2),
+            **{f"{name}_{level}{UNITS[name]}": column(level, "float32") for level in levels},
+            f"{name}_recovered": column("recovered", "boolean"),
+        }
+    )

@@ -1,0 +1,59 @@
+"""The instantaneous frequency and amplitude of a PPG, as Luukinen et al. 2024 define them."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import toeplitz
+
+from sqi_ml._arrays import Floats
+from sqi_ml.assessment import Assessment
+from sqi_ml.detect.waveform import FS, prepare
+from sqi_ml.dsp.filters import ratio
+
+WINDOW_S = 2.0
+"""Of the spectrogram, of the amplitude, and of the moving average over both."""
+
+_WINDOW = round(WINDOW_S * FS)
+_FFT_SIZE = round(16 * FS)
+_LONGEST_GAP_S = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Characteristics:
+    """Both series at 64 Hz. They lack ``WINDOW_S`` at each end of the PPG that they come from."""
+
+    time_s: Floats
+    frequency: Floats
+    amplitude: Floats
+
+    @classmethod
+    def of(cls, ppg: Floats, start_s: float) -> "Characteristics":
+        """From samples at 64 Hz. The frequency is a spectral centroid, not the heart rate."""
+        windows = sliding_window_view(ppg, _WINDOW)
+        centred = windows - windows.mean(axis=1, keepdims=True)
+        weighted = np.einsum("ij,ij->i", centred @ _frequency_weights(), centred)
+        centroid_hz = ratio(weighted, np.einsum("ij,ij->i", centred, centred))
+        frequency, amplitude = _smooth(centroid_hz), _smooth(np.ptp(windows, axis=1))
+        return cls(start_s + (np.arange(len(frequency)) + _WINDOW - 1) / FS, frequency, amplitude)
+
+    @classmethod
+    def between(cls, result: Assessment, from_s: float, to_s: float) -> "Characteristics | None":
+        """From a stretch of a recording. None if it is flat, or over a second of it is missing."""
+        first, inverted = round(from_s * FS), result.summary["polarity"] == "inverted"
+        wave = prepare(result.recording, first, round(to_s * FS), inverted=inverted)
+        if np.count_nonzero(~wave.known) > _LONGEST_GAP_S * FS:
+            return None
+        found = cls.of(wave.raw, first / FS)
+        return found if np.isfinite(found.frequency).all() else None
+
+
+@cache
+def _frequency_weights() -> Floats:
+    """The matrix W for which x'Wx / x'x is the centroid of x's zero-padded spectrum (Parseval)."""
+    return np.asarray(toeplitz(np.fft.irfft(np.fft.rfftfreq(_FFT_SIZE, 1 / FS))[:_WINDOW]))
+
+
+def _smooth(x: Floats) -> Floats:
+    return np.convolve(x, np.full(_WINDOW, 1 / _WINDOW), mode="valid")

@@ -1,0 +1,99 @@
+"""Quality and PAT in any set of time spans (Rinkevicius et al. 2023, sections 3.2 to 3.4)."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from sqi_ml._arrays import Floats
+from sqi_ml.assessment import Assessment
+from sqi_ml.dsp.filters import ratio
+from sqi_ml.dsp.spans import covered_s, union
+from sqi_ml.sleep.inclusion import times
+
+_GROUPS = {
+    "high_quality": ("ecg_guided_sqi", 1),
+    "low_quality": ("ecg_guided_sqi", 0),
+    "regular": ("irregular_rhythm", 0),
+    "irregular": ("irregular_rhythm", 1),
+}
+_FRACTIONS = {
+    "template_fraction": "template_sqi",
+    "basic_fraction": "basic_quality",
+    "high_fraction": "high_quality",
+}
+_LONGEST_RR_S = 3.0
+_FEWEST_BEATS = 3
+
+
+def passed_s(pulses: pd.DataFrame, verdict: str, from_s: Floats, to_s: Floats) -> Floats:
+    """Seconds of each span in pulses that a verdict passes."""
+    passed = pulses[verdict].to_numpy(np.float64, na_value=0.0)
+    return covered_s(pulses["onset_s"].to_numpy(), pulses["end_s"].to_numpy(), from_s, to_s, passed)
+
+
+class Figures:
+    """Measures one result, in a row for each named table of spans."""
+
+    def __init__(self, result: Assessment) -> None:
+        self._result = result
+
+    @cached_property
+    def groups(self) -> dict[str, pd.DataFrame]:
+        """The heartbeats of each ECG-guided verdict and of each rhythm, as spans from R to R."""
+        beats = self._result.heartbeats
+        if beats is None:
+            return dict.fromkeys(_GROUPS, pd.DataFrame(columns=["start_s", "end_s"]))
+        beats = beats.assign(start_s=beats["r_peak_s"], end_s=beats["r_peak_s"].shift(-1))
+        beats = beats[beats["rr_ms"].shift(-1) <= 1000 * _LONGEST_RR_S]
+        return {
+            name: beats[beats[column].astype(float) == value]
+            for name, (column, value) in _GROUPS.items()
+        }
+
+    def table(self, key: str, spans: dict[str, pd.DataFrame]) -> pd.DataFrame:
+        """A row for each name, which goes in the column ``key``."""
+        rows = [self._row(*union(*times(own))) for own in spans.values()]
+        table = pd.DataFrame(rows, columns=list(self._row(np.empty(0), np.empty(0))), dtype=float)
+        table.insert(0, key, pd.Series(list(spans), dtype="str"))
+        return table.round({name: 4 if "fraction" in name else 2 for name in table})
+
+    def _row(self, scored_from_s: Floats, scored_to_s: Floats) -> dict[str, float]:
+        result = self._result
+        from_s, to_s = np.clip([scored_from_s, scored_to_s], 0, result.recording.duration_s)
+        recorded_s = np.sum(to_s - from_s)
+        high_s, low_s = (
+            covered_s(*times(self.groups[name]), from_s, to_s).sum()
+            for name in ("high_quality", "low_quality")
+        )
+        shares = {
+            name: float(ratio(passed_s(result.pulses, verdict, from_s, to_s).sum(), recorded_s))
+            for name, verdict in _FRACTIONS.items()
+        }
+        if result.summary["high_fraction"] is None:
+            shares["high_fraction"] = np.nan
+        row = {
+            "duration_s": float(np.sum(scored_to_s - scored_from_s)),
+            "recorded_s": float(recorded_s),
+            "ecg_guided_fraction": float(ratio(high_s, high_s + low_s)),
+            **shares,
+        }
+        edges_s = np.c_[from_s, to_s].ravel()
+        for name, (time_s, pat_ms) in self._pat.items():
+            own = pat_ms[(np.searchsorted(edges_s, time_s, "right") % 2 == 1) & np.isfinite(pat_ms)]
+            enough = len(own) >= _FEWEST_BEATS
+            low, median, high = np.percentile(own, [25, 50, 75]) if enough else [np.nan] * 3
+            row |= {f"{name}_median_ms": median, f"{name}_iqr_ms": high - low}
+        return row
+
+    @cached_property
+    def _pat(self) -> dict[str, tuple[Floats, Floats]]:
+        """Times and values, after post-processing and before any rule."""
+        pulses, series = self._result.pulses, self._result.pat
+        if series is None:
+            return dict.fromkeys(("pat", "pat_raw"), (np.empty(0), np.empty(0)))
+        r_peak_s = pulses["r_peak_s"].to_numpy()
+        return {
+            "pat": (series["time_s"].to_numpy(), series["pat_ms"].to_numpy()),
+            "pat_raw": (r_peak_s, 1000 * (pulses["peak_s"].to_numpy() - r_peak_s)),
+        }

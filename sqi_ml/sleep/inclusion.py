@@ -1,0 +1,119 @@
+"""Which arousals Luukinen et al. 2024 study, and what caused each."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sqi_ml._arrays import Bools, Floats
+from sqi_ml.events import EPOCH_S, RESPIRATORY, SLEEP, Scoring
+from sqi_ml.recording import Signal
+from sqi_ml.sleep.series import largest_fall
+
+TYPES = ("apnea_desaturation", "apnea", "hypopnea_desaturation", "hypopnea", "spontaneous")
+EXCLUSIONS = {
+    "duration": "It lasts under 3 s or over 15 s.",
+    "awake": "Neither its epoch nor the one before is scored as sleep.",
+    "near_arousal": "Another arousal is within 10 s.",
+    "unclear_cause": "It is respiratory, but not linked to exactly one event.",
+    "near_event": "A respiratory event that did not cause it is within 10 s.",
+    "other_cause": "It is neither obstructive nor spontaneous.",
+    "short_event": "The event that caused it lasts under 10 s.",
+    "outside_recording": "It, or the 10 s on either side, is beyond the recording.",
+    "no_signal": "The PPG around it is flat, or over a second of it is missing.",
+}
+"""In the order in which they apply. An arousal is counted under the first that it meets."""
+
+_STUDIED = {"obstructive_apnea": "apnea", "hypopnea": "hypopnea"}
+_NAMED_RESPIRATORY = re.compile(r"\bres\b|resp|apno?ea|hypopno?ea", re.IGNORECASE)
+_NAMED_OTHER = re.compile(r"\bp?lms?\b|limb|\bleg|snor|external|cheyne|rera\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Section II of Luukinen et al. 2024.
+
+    Attributes:
+        margin_s: Studied on each side of an arousal, and free of other events.
+        cause_lead_s: Its cause ends at most this long before it starts.
+        desaturation_lag_s: Ours. A desaturation starts at most this long after its event ends.
+    """
+
+    shortest_s: float = 3.0
+    longest_s: float = 15.0
+    margin_s: float = 10.0
+    cause_lead_s: float = 5.0
+    shortest_cause_s: float = 10.0
+    desaturation_percent: float = 3.0
+    desaturation_lag_s: float = 30.0
+
+    def select(self, scoring: Scoring, spo2: Signal | None, duration_s: float) -> pd.DataFrame:
+        """A row per scored arousal: its times, ``stage``, ``excluded_by`` and ``type``."""
+        events = scoring.events
+        arousals = events[events["type"] == "arousal"].reset_index(drop=True)
+        breathing = events[events["type"].isin(RESPIRATORY)]
+        start_s, end_s = times(arousals)
+        event_start_s, event_end_s = times(breathing)
+        lead_s = (start_s[:, None] - event_end_s).round(6)
+        causes = (lead_s <= self.cause_lead_s) & (event_end_s <= end_s[:, None])
+        caused, length_s = causes.sum(axis=1), (end_s - start_s).round(6)
+        studied = breathing["type"].isin(_STUDIED).to_numpy()
+        short = (event_end_s - event_start_s).round(6) < self.shortest_cause_s
+        stage = _stage_at(scoring, start_s)
+        earlier = _stage_at(scoring, start_s - EPOCH_S)
+        stage = stage.where(stage.isin(SLEEP) | ~earlier.isin(SLEEP), earlier)
+        broken = {
+            "duration": (length_s < self.shortest_s) | (length_s > self.longest_s),
+            "awake": ~stage.isin(SLEEP).to_numpy(),
+            "near_arousal": self._near(arousals, arousals).sum(axis=1) > 1,
+            "unclear_cause": (caused > 1) | ((caused == 0) & _named(arousals, _NAMED_RESPIRATORY)),
+            "near_event": (self._near(arousals, breathing) & ~causes).any(axis=1),
+            "other_cause": causes @ ~studied | _named(arousals, _NAMED_OTHER),
+            "short_event": causes @ short,
+            "outside_recording": (start_s < self.margin_s) | (end_s + self.margin_s > duration_s),
+        }
+        excluded_by = pd.Series(np.select(list(broken.values()), list(broken), ""), dtype="str")
+        suffix = np.where(self._desaturated(breathing, events, spo2), "_desaturation", "")
+        kinds = [_STUDIED.get(k, "") + s for k, s in zip(breathing["type"], suffix, strict=True)]
+        first_cause = np.c_[causes, np.ones(len(causes))].argmax(axis=1)
+        kind = pd.Series(np.array([*kinds, "spontaneous"])[first_cause], dtype="str")
+        return arousals[["start_s", "end_s"]].assign(
+            stage=stage,
+            excluded_by=excluded_by.where(excluded_by != ""),
+            type=kind.where(excluded_by == ""),
+        )
+
+    def _near(self, arousals: pd.DataFrame, others: pd.DataFrame) -> Bools:
+        (start_s, end_s), (from_s, to_s) = times(arousals), times(others)
+        apart_s = np.maximum(from_s - end_s[:, None], start_s[:, None] - to_s)
+        return np.asarray(apart_s.round(6) < self.margin_s)
+
+    def _desaturated(
+        self, breathing: pd.DataFrame, events: pd.DataFrame, spo2: Signal | None
+    ) -> Bools:
+        """A desaturation belongs to the last respiratory event that started before it."""
+        from_s, end_s = times(breathing)
+        to_s = end_s + self.desaturation_lag_s
+        scored = events[events["type"] == "desaturation"]
+        if scored.empty:
+            falls = [largest_fall(spo2, *span) for span in zip(from_s, to_s, strict=True)]
+            return np.asarray(np.round(falls, 1) >= self.desaturation_percent)
+        deep_s = times(scored[~(scored["desaturation_percent"] < self.desaturation_percent)])[0]
+        to_s = np.minimum(to_s, np.r_[from_s[1:], np.inf])
+        return np.asarray(np.searchsorted(deep_s, to_s) > np.searchsorted(deep_s, from_s))
+
+
+def times(spans: pd.DataFrame) -> tuple[Floats, Floats]:
+    """The starts and ends of a table's rows."""
+    return spans["start_s"].to_numpy(np.float64), spans["end_s"].to_numpy(np.float64)
+
+
+def _stage_at(scoring: Scoring, time_s: Floats) -> "pd.Series[str]":
+    latest = np.searchsorted(scoring.stages["start_s"], time_s, side="right") - 1
+    own = scoring.stages.reindex(latest).reset_index(drop=True)
+    return own["stage"].where(time_s < own["end_s"])
+
+
+def _named(arousals: pd.DataFrame, cause: re.Pattern[str]) -> Bools:
+    return np.array([bool(cause.search(name)) for name in arousals["name"]], dtype=bool)

@@ -1,0 +1,59 @@
+"""Evenly sampled series around events."""
+
+import numpy as np
+import pandas as pd
+
+from sqi_ml._arrays import Floats
+from sqi_ml.assessment import Assessment
+from sqi_ml.physiology.pat import PostProcessing
+from sqi_ml.recording import Signal
+
+_LEAST_KNOWN = 0.8
+
+
+def pat_series(result: Assessment) -> Signal | None:
+    """PAT in ms after post-processing, or None without an ECG."""
+    if result.pat is None:
+        return None
+    return Signal(result.pat["pat_ms"].to_numpy(), PostProcessing().rate_hz)
+
+
+def values_at(signal: Signal | None, time_s: Floats) -> Floats:
+    """The nearest sample to each time. NaN beyond the signal, or without one."""
+    if signal is None:
+        return np.full(time_s.shape, np.nan)
+    index = np.round((time_s - signal.start_s) * signal.fs).astype(np.intp)
+    inside = (index >= 0) & (index < len(signal.samples))
+    return np.where(inside, signal.samples.take(index, mode="clip"), np.nan)
+
+
+def values_between(signal: Signal | None, from_s: float, to_s: float) -> Floats:
+    """The known samples of a span. None are given if over a fifth of it is not known."""
+    if signal is None:
+        return np.empty(0)
+    first, stop = (int(np.ceil((t - signal.start_s) * signal.fs)) for t in (from_s, to_s))
+    values = signal.samples[max(first, 0) : max(stop, 0)]
+    values = values[np.isfinite(values)]
+    return values if len(values) >= max(2, _LEAST_KNOWN * (stop - first)) else np.empty(0)
+
+
+def change_percent(signal: Signal | None, from_s: float, to_s: float) -> float:
+    """The range of a span over its maximum (Rinkevicius et al. 2023, section 2.6)."""
+    values = values_between(signal, from_s, to_s)
+    return float(100 * np.ptp(values) / values.max()) if len(values) and min(values) > 0 else np.nan
+
+
+def largest_fall(signal: Signal | None, from_s: float, to_s: float) -> float:
+    """How far a span drops below an earlier value of its own."""
+    values = values_between(signal, from_s, to_s)
+    return float(np.max(np.maximum.accumulate(values) - values)) if len(values) else np.nan
+
+
+def locked_average(name: str, time_s: Floats, rows: Floats) -> pd.DataFrame:
+    """Quartiles over events, each a row, of the percent change from its mean before time 0."""
+    table = pd.DataFrame(rows.reshape(-1, len(time_s)))
+    baseline = table.loc[:, time_s < 0].mean(axis=1)
+    percent = 100 * (table.div(baseline.where(baseline > 0), axis=0) - 1)
+    shares = {"q1_percent": 0.25, "median_percent": 0.5, "q3_percent": 0.75}
+    quartiles = {column: percent.quantile(share).round(3) for column, share in shares.items()}
+    return pd.DataFrame({"series": name, "time_s": time_s, "n": percent.count(), **quartiles})
