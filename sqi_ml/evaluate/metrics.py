@@ -61,10 +61,10 @@ def scores(truth: Bools, score: Floats, said: Bools) -> dict[str, float]:
 
 
 def breakdown(table: pd.DataFrame, seed: int = 0) -> dict[str, Any]:
-    """Scores pooled, with 95% intervals, and by subject and activity range.
+    """Scores pooled, with 95% intervals, and by corpus, subject and activity range.
 
     Args:
-        table: Columns ``truth``, ``score``, ``said``, ``subject`` and ``activity_range``.
+        table: Columns ``truth``, ``score``, ``said``, ``corpus``, ``subject`` and ``activity_range``.
         seed: For the bootstrap.
     """
 
@@ -75,6 +75,7 @@ def breakdown(table: pd.DataFrame, seed: int = 0) -> dict[str, Any]:
     return {
         "pooled": of(table),
         "interval_95": _bootstrap(table, seed),
+        "by_corpus": {str(key): of(rows) for key, rows in table.groupby("corpus")},
         "by_subject": {str(key): of(rows) for key, rows in table.groupby("subject")},
         "by_activity_range": {str(key): of(rows) for key, rows in ranges.groupby("activity_range")},
     }

@@ -48,7 +48,8 @@ def gather(record: Record, result: Assessment) -> Evidence:
         tables["breathing"] = _breathing(record, result.windows)
     if len(record.hr) or len(record.r_peaks):
         tables["heart_rate"] = _heart_rate(record, result)
-    return Evidence(record, {kind: t.assign(subject=record.subject) for kind, t in tables.items()})
+    whose = {"corpus": record.corpus, "subject": record.subject}
+    return Evidence(record, {kind: table.assign(**whose) for kind, table in tables.items()})
 
 
 def _pulses(record: Record, result: Assessment) -> pd.DataFrame:

@@ -50,6 +50,9 @@ class Sheet:
     def numbers(self, column: str, *, required: bool = True) -> "pd.Series[float]":
         """A column as finite numbers, with a decimal point or comma."""
         text = self.rows[column]
+        if self.separator == ",":
+            grouped = text.str.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+            self.refuse(grouped, column, "has a thousands mark. Save the numbers without")
         values = pd.to_numeric(text.str.replace(",", "."), errors="coerce").astype(np.float64)
         wrong = ~(values.abs() < np.inf) & ((text != "") | required)
         self.refuse(wrong, column, "is not a number. Correct it")

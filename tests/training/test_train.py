@@ -119,6 +119,7 @@ def test_tracking_on_a_real_server(corpus, tmp_path, monkeypatch):
         ("labels.csv", "r1,31,59", "r1,31,x", "labels.csv, row 6: end_s 'x' is not a number"),
         ("labels.csv", "r1,31,59", "r1,59,31", "row 6: end_s '31' is before"),
         ("labels.csv", "r1,31", "r99,31", "row 6: record 'r99' is not in records.csv"),
+        ("labels.csv", "r1,31,59", 'r1,31,"1,059"', "row 6: end_s '1,059' has a thousands mark"),
         ("labels.csv", "bad", "fair", "one class"),
         ("records.csv", "r2.csv", "gone.csv", "records.csv, row 4: file 'gone.csv' does not"),
         ("records.csv", "r2,s2", "r1,s2", "row 4: record 'r1' is listed twice"),

@@ -36,7 +36,7 @@ def test_the_bootstrap_draws_subjects_not_pulses():
     truth, subject = np.arange(4000) % 2 == 0, np.arange(4000) // 1000
     said = truth ^ (subject == 0)
     table = pd.DataFrame({"truth": truth, "score": said * 1.0, "said": said, "subject": subject})
-    found = breakdown(table.assign(activity_range=np.nan))
+    found = breakdown(table.assign(activity_range=np.nan, corpus="c"))
     assert found["pooled"]["accuracy"] == 0.75
     low, high = found["interval_95"]["accuracy"]
     assert (low <= 0.5, high) == (True, 1)

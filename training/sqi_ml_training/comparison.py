@@ -90,5 +90,7 @@ def _jang(task: str, train: pd.DataFrame, test: pd.DataFrame) -> Entry:
 
 def _verdicts(test: pd.DataFrame, task: str, score: Floats, said: Bools) -> pd.DataFrame:
     truth = target(test, task)
-    table = test[["subject", "activity_range"]].assign(truth=truth == 1, score=score, said=said)
+    table = test[["corpus", "subject", "activity_range"]].assign(
+        truth=truth == 1, score=score, said=said
+    )
     return table[~np.isnan(truth)]

@@ -90,6 +90,7 @@ def _about(
             "records": rows["record"].unique().tolist(),
             "subjects": rows["subject"].nunique(),
             "pulses": len(rows),
+            "labelled": any(len(record.labels) for record in corpus.records),
             "fleiss_kappa": fleiss_kappa(rows[VOTES].to_numpy()),
         }
 
