@@ -1,0 +1,143 @@
+"""The members of a cohort, from a folder or a manifest."""
+
+import hashlib
+import os
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from sqi_ml.cohort.matching import Match, candidates, match, stem
+from sqi_ml.cohort.scan import may_be_scoring, walk
+from sqi_ml.errors import InputError
+from sqi_ml.io.reader import is_recording
+from sqi_ml.io.sheet import Sheet
+
+_LONGEST_NAME = 100
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """One recording, and how to read it.
+
+    Attributes:
+        folder: The name of its folder of results: safe as a path, and its own.
+        doubt: Why it has no scoring although a file's name fits.
+    """
+
+    record: str
+    subject: str
+    file: Path
+    events: Path | None = None
+    fs: float | None = None
+    ppg: str | None = None
+    ecg: str | None = None
+    folder: str = ""
+    doubt: str = ""
+
+
+def find_entries(source: Path, out: Path) -> tuple[list[Entry], list[str]]:
+    """The recordings of a folder or a manifest, and warnings about what was left out."""
+    source, warnings = _absolute(source), list[str]()
+    entries = _scanned(source, out, warnings) if source.is_dir() else _listed(source, out)
+    if not entries:
+        raise InputError(
+            f"There is no recording in {source}. Pass a folder of recordings, or a CSV that lists "
+            "them under the header 'file'."
+        )
+    alike = Counter(entry.record.casefold() for entry in entries)
+    named = [
+        replace(entry, folder=_folder_name(entry.record, alike[entry.record.casefold()] > 1))
+        for entry in entries
+    ]
+    return named, warnings
+
+
+def printable(text: object) -> str:
+    """Text that any file can hold, even from a path that is not UTF-8."""
+    return str(text).encode(errors="backslashreplace").decode()
+
+
+def _scanned(folder: Path, out: Path, warnings: list[str]) -> list[Entry]:
+    paths = sorted(walk(folder, out, warnings))
+    scorings = set(filter(may_be_scoring, paths))
+    files = [path for path in paths if path not in scorings and is_recording(path)]
+    owners = candidates(files, scorings)
+    if spare := sorted(scorings - set(owners)):
+        warnings.append(
+            f"Scoring files that fit no recording's name: {len(spare)}, such as {spare[0].name}. "
+            "Rename them, or pair them in a manifest's events column."
+        )
+    full = [file.relative_to(folder).as_posix() for file in files]
+    records = _names(files, full)
+    entries = [Entry(name, name, file) for name, file in zip(records, files, strict=True)]
+    return _with_scoring(entries, match(owners))
+
+
+def _listed(manifest: Path, out: Path) -> list[Entry]:
+    if manifest.is_file() and manifest.suffix.lower() not in (".csv", ".tsv", ".txt"):
+        raise InputError(
+            f"{manifest.name} is neither a folder nor a CSV manifest. For one recording, use "
+            "`sqi-ml assess`."
+        )
+    sheet = Sheet(manifest, ("file",))
+    given = set(sheet.rows)
+    columns = ["file", "record", "subject", "events", "fs", "ppg", "ecg"]
+    rows = sheet.rows = sheet.rows.reindex(columns=columns, fill_value="").astype("str")
+    rates = sheet.numbers("fs", required=False)
+    sheet.refuse(rates <= 0, "fs", "is not a sampling rate. Give it in samples per second")
+    for column in ("file", "events"):
+        sheet.refuse(rows[column].str.contains("\0"), column, "is not a path. Correct it")
+    files = [_located(manifest, text) for text in rows["file"]]
+    rows["record"] = rows["record"].where(rows["record"] != "", _names(files, list(rows["file"])))
+    problem = "is listed twice. Give each row its own name in a record column"
+    sheet.refuse(rows["record"].duplicated(), "record", problem)
+    entries = [
+        Entry(
+            row["record"],
+            row["subject"] or row["record"],
+            file,
+            _located(manifest, row["events"]) if row["events"] else None,
+            fs if fs > 0 else None,
+            row["ppg"] or None,
+            row["ecg"] or None,
+        )
+        for row, file, fs in zip(rows.to_dict("records"), files, rates, strict=True)
+    ]
+    return entries if "events" in given else _with_scoring(entries, _nearby(manifest, files, out))
+
+
+def _nearby(manifest: Path, files: list[Path], out: Path) -> dict[Path, Match]:
+    """Scoring beside the files or under the manifest. Unlisted recordings keep their own."""
+    paths = {path for parent in {file.parent for file in files} for path in parent.glob("*")}
+    namesakes = set(candidates(files, paths.union(walk(manifest.parent, out, [])) - set(files)))
+    scorings = set(filter(may_be_scoring, namesakes))
+    return match(candidates([*files, *filter(is_recording, namesakes - scorings)], scorings))
+
+
+def _with_scoring(entries: list[Entry], matches: dict[Path, Match]) -> list[Entry]:
+    found = [matches.get(entry.file, Match()) for entry in entries]
+    return [replace(e, events=m.events, doubt=m.doubt) for e, m in zip(entries, found, strict=True)]
+
+
+def _names(files: list[Path], full: list[str]) -> list[str]:
+    """Each file's bare name, or its full one where that is needed to tell files apart."""
+    bare = list(map(stem, files))
+    count = Counter([*bare, *(long for long, s in zip(full, bare, strict=True) if long != s)])
+    return [printable(s if count[s] == 1 else long) for s, long in zip(bare, full, strict=True)]
+
+
+def _folder_name(record: str, clashes: bool) -> str:
+    """The record's name if it is plain. Otherwise its plain part, and a digest of all of it."""
+    plain = re.sub(r"[^A-Za-z0-9_.-]+", "_", record)[:_LONGEST_NAME].strip(".")
+    if plain == record and not clashes:
+        return plain
+    return f"{plain}~{hashlib.sha256(record.encode()).hexdigest()[:10]}"
+
+
+def _located(manifest: Path, text: str) -> Path:
+    return _absolute(manifest.parent / os.path.expandvars(text).replace("\\", "/"))
+
+
+def _absolute(path: Path) -> Path:
+    return Path(os.path.normpath(path.absolute()))
