@@ -28,7 +28,7 @@ _STAGES = {
 }
 _TYPES = {  # the first match wins
     "artifact": r"art[ie]fact",
-    "arousal": r"^(?!.*(effort|related arousal)).*\barousals?\b",
+    "arousal": r"^(?!.*(effort related|related arousal)).*\barousals?\b",
     "rera": r"\brera\b|effort related|related arousal",
     "central_hypopnea": r"^(?=.*\b(central|mixed)\b).*hypopno?ea",
     "hypopnea": r"hypopno?ea",

@@ -30,7 +30,7 @@ def responses(result: Assessment, selected: pd.DataFrame) -> tuple[pd.DataFrame,
     windows = {
         int(row): window
         for row in np.flatnonzero(selected["excluded_by"].isna())
-        if (window := Characteristics.between(result, from_s[row], to_s[row]))
+        if (window := Characteristics.between(result.recording, from_s[row], to_s[row]))
     }
     included = selected.index.isin(list(windows))
     table = selected.assign(excluded_by=selected["excluded_by"].fillna("no_signal").mask(included))
@@ -39,7 +39,7 @@ def responses(result: Assessment, selected: pd.DataFrame) -> tuple[pd.DataFrame,
     for name, direction in DIRECTIONS.items():
         series = {row: (w.time_s - start_s[row], getattr(w, name)) for row, w in windows.items()}
         found = {
-            row: read_response(fit_steps(t, y), t, direction) for row, (t, y) in series.items()
+            row: read_response(fit_steps(t, y), t, y, direction) for row, (t, y) in series.items()
         }
         parts.append(_columns(name, found))
         rows = [np.interp(_LOCKED_S, t, y, right=np.nan) for t, y in series.values()]
@@ -57,7 +57,7 @@ def stable_sleep(result: Assessment, scoring: Scoring, arousals: pd.DataFrame) -
         for start_s in periods_s:
             if len(rows) == stop:
                 break
-            if found := Characteristics.between(result, start_s, start_s + _STABLE_S):
+            if found := Characteristics.between(result.recording, start_s, start_s + _STABLE_S):
                 rows.append((start_s, stage, found.frequency.mean(), found.amplitude.mean()))
     kinds = {
         "start_s": "float64",
@@ -91,7 +91,7 @@ def _columns(name: str, found: dict[int, Response]) -> pd.DataFrame:
     def column(field: str, kind: str) -> "pd.Series[float]":
         return pd.Series({row: getattr(one, field) for row, one in found.items()}, dtype=kind)
 
-    levels = ("magnitude", "before", "after")
+    levels = ("magnitude", "before", "after", "fit_magnitude")
     return pd.DataFrame(
         {
             f"{name}_response": column("found", "boolean"),

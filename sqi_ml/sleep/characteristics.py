@@ -8,9 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import toeplitz
 
 from sqi_ml._arrays import Floats
-from sqi_ml.assessment import Assessment
 from sqi_ml.detect.waveform import FS, prepare
 from sqi_ml.dsp.filters import ratio
+from sqi_ml.recording import Recording
 
 WINDOW_S = 2.0
 """Of the spectrogram, of the amplitude, and of the moving average over both."""
@@ -39,10 +39,10 @@ class Characteristics:
         return cls(start_s + (np.arange(len(frequency)) + _WINDOW - 1) / FS, frequency, amplitude)
 
     @classmethod
-    def between(cls, result: Assessment, from_s: float, to_s: float) -> "Characteristics | None":
+    def between(cls, recording: Recording, from_s: float, to_s: float) -> "Characteristics | None":
         """From a stretch of a recording. None if it is flat, or over a second of it is missing."""
-        first, inverted = round(from_s * FS), result.summary["polarity"] == "inverted"
-        wave = prepare(result.recording, first, round(to_s * FS), inverted=inverted)
+        first = round(from_s * FS)
+        wave = prepare(recording, first, round(to_s * FS))  # neither series depends on polarity
         if np.count_nonzero(~wave.known) > _LONGEST_GAP_S * FS:
             return None
         found = cls.of(wave.raw, first / FS)

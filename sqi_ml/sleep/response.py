@@ -21,13 +21,20 @@ RISE, FALL = 1, -1
 
 @dataclass(frozen=True)
 class Response:
-    """The class of a fit, from 1 to 16, and its response if it has one."""
+    """The class of a fit, from 1 to 16, and its response if it has one.
+
+    Attributes:
+        before: The median of the series before the response, and ``after`` that during it.
+        fit_magnitude: The paper's magnitude, between the fit's own levels. It runs low, because
+            the steps are sharper than any smoothed change.
+    """
 
     number: int
     found: bool = False
     delay_s: float = math.nan
     before: float = math.nan
     after: float = math.nan
+    fit_magnitude: float = math.nan
     recovered: bool | None = None
 
     @property
@@ -36,24 +43,32 @@ class Response:
         return abs(self.after - self.before)
 
 
-def read_response(steps: Steps, time_s: Floats, direction: int) -> Response:
-    """The ``RISE`` or ``FALL`` in a fit, whose times count from the arousal's start."""
+def read_response(steps: Steps, time_s: Floats, values: Floats, direction: int) -> Response:
+    """The ``RISE`` or ``FALL`` in a fitted series, whose times count from the arousal's start."""
     curve, sizes = steps(time_s), direction * steps.heights
     least = CONSIDERABLE * curve.mean()
     counts = np.abs(sizes) > least
     number = 1 + 8 * int(sizes[0] - sizes[1] + sizes[2] < 0) + int(counts @ np.array([4, 2, 1]))
-    if sizes.max() <= least:
-        return Response(number)
     main = int(sizes.argmax())
     split = main != 1 and _is_split(steps, counts)
-    last = 2 if split else main
+    first, last = (0, 2) if split else (main, main)
     change = float(steps.heights[: last + 1].sum())
-    if direction * change <= least:  # it only undoes an earlier step
+    recovered = last < 2 and bool(counts[last + 1])
+    end_s = steps.times_s[last + 1] if recovered else time_s[-1] + WINDOW_S
+    before = _plateau(time_s, values, time_s[0] - WINDOW_S, steps.times_s[first])
+    after = _plateau(time_s, values, steps.times_s[last], end_s)
+    if min(sizes[main], direction * change) <= least or direction * (after - before) <= 0:
         return Response(number)
     halfway = np.argmax(direction * (curve - steps.level - change / 2) >= 0)
     delay_s = float(time_s[halfway] if split else steps.times_s[main])
-    recovered = last < 2 and bool(counts[last + 1])
-    return Response(number, True, delay_s, steps.level, steps.level + change, recovered)
+    return Response(number, True, delay_s, before, after, abs(change), recovered)
+
+
+def _plateau(time_s: Floats, values: Floats, from_s: float, to_s: float) -> float:
+    """The median between two steps, clear of their blur; or else the value half way between."""
+    off_centre_s = np.abs(time_s - (from_s + to_s) / 2)
+    clear = off_centre_s <= max((to_s - from_s) / 2 - WINDOW_S, off_centre_s.min())
+    return float(np.median(values[clear]))
 
 
 def _is_split(steps: Steps, counts: Bools) -> bool:

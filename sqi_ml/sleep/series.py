@@ -55,5 +55,7 @@ def locked_average(name: str, time_s: Floats, rows: Floats) -> pd.DataFrame:
     baseline = table.loc[:, time_s < 0].mean(axis=1)
     percent = 100 * (table.div(baseline.where(baseline > 0), axis=0) - 1)
     shares = {"q1_percent": 0.25, "median_percent": 0.5, "q3_percent": 0.75}
-    quartiles = {column: percent.quantile(share).round(3) for column, share in shares.items()}
+    quartiles = dict(
+        zip(shares, percent.quantile(list(shares.values())).round(3).to_numpy(), strict=True)
+    )
     return pd.DataFrame({"series": name, "time_s": time_s, "n": percent.count(), **quartiles})

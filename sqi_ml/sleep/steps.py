@@ -5,21 +5,23 @@ are linear. So every triple of times on a grid is solved outright, and the best 
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import combinations
 
 import numpy as np
-from scipy.optimize import least_squares
 from scipy.special import expit
 
 from sqi_ml._arrays import Floats, Ints
+from sqi_ml.sleep.descent import descend
 
 RATE_PER_S = 5.0
 APART_S = 1.0
 """The least time between two steps, and from a step to an end of the window."""
 
 _GRID_PER_APART = 3
-_STARTS = 4
+_STARTS = 6
+_COARSE = 8  # the starts are compared on every so many samples
+_UPPER = np.array([1, 1, np.inf, np.inf, 1, 1, 1])
 _ALTERNATING = np.array([1.0, -1.0, 1.0])
 
 
@@ -40,13 +42,57 @@ def fit_steps(time_s: Floats, values: Floats) -> Steps:
     """The least-squares fit to positive values, within the bounds of the paper's Table 2."""
     scale = float(values.max())
     y = values / scale
-    fits = [_polish(time_s, y, sign, start) for sign, start in _best_on_grid(time_s, y)]
-    best = min(fits, key=lambda steps: float(np.sum((steps(time_s) - y) ** 2)))
-    return Steps(scale * best.level, scale * best.heights, best.times_s)
+    shape = _Shape(time_s[0], time_s[-1])
+    signs, starts = zip(*_best_on_grid(time_s, y), strict=True)
+    pattern, p = np.outer(signs, _ALTERNATING), np.array([shape.parameters(s) for s in starts])
+    for rows in (slice(_COARSE // 2, None, _COARSE), slice(None)):
+        p, squares = descend(partial(shape.curves, time_s[rows], pattern), y[rows], p, _UPPER)
+        best = np.argsort(squares)[:2]
+        p, pattern = p[best], pattern[best]
+    return Steps(scale * float(p[0, 0]), scale * pattern[0] * p[0, 1:4], shape.times_s(p)[0])
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """The curve in a window, by seven parameters from 0 to ``_UPPER``, a row for each start.
+
+    They are the level, the three sizes, and each time as a share of the room that is left for it.
+    """
+
+    from_s: float
+    to_s: float
+
+    @property
+    def _room_s(self) -> float:
+        return self.to_s - self.from_s - 4 * APART_S
+
+    @property
+    def _latest_s(self) -> Floats:
+        return self.to_s - APART_S * np.array([3.0, 2.0, 1.0])
+
+    def parameters(self, steps: Steps) -> Floats:
+        left = np.maximum(np.r_[1, (self._latest_s - steps.times_s) / self._room_s], 1e-6)
+        shares = 1 - left[1:] / left[:-1]
+        return np.asarray(np.r_[steps.level, np.abs(steps.heights), shares].clip(0, _UPPER))
+
+    def times_s(self, p: Floats) -> Floats:
+        return self._latest_s - self._room_s * np.cumprod(1 - p[:, 4:], axis=1)
+
+    def curves(self, time_s: Floats, signs: Floats, p: Floats) -> tuple[Floats, Floats]:
+        """Each row's curve, and its derivative by each parameter."""
+        basis = _logistic(time_s, self.times_s(p))
+        slopes = np.ones((len(p), 7, len(time_s)))
+        slopes[:, 1:4] = signs[..., None] * basis
+        steps = p[:, 1:4, None] * slopes[:, 1:4]
+        one, two, three = (-RATE_PER_S * self._room_s * steps * (1 - basis)).swapaxes(0, 1)
+        a, b, c = 1 - p.T[4:, :, None]
+        later = two + c * three
+        slopes[:, 4], slopes[:, 5], slopes[:, 6] = one + b * later, a * later, a * b * three
+        return p[:, :1] + steps.sum(axis=1), slopes
 
 
 def _logistic(time_s: Floats, at_s: Floats) -> Floats:
-    return np.asarray(expit(RATE_PER_S * (time_s - at_s[:, None])))
+    return np.asarray(expit(RATE_PER_S * (time_s - at_s[..., None])))
 
 
 @lru_cache(maxsize=64)
@@ -98,24 +144,3 @@ def _solve(gram: Floats, moments: Floats, triples: Ints) -> tuple[Floats, Floats
     heights = np.where(alternate, [first, middle, last], [alone[0], 0 * middle, alone[1]])
     allowed = alternate | (alone[0] * alone[1] >= 0)
     return heights, np.where(allowed, (heights * own).sum(axis=0), -np.inf)
-
-
-def _polish(time_s: Floats, y: Floats, sign: float, start: Steps) -> Steps:
-    """A local search, over the level, three sizes, and each time as a share of the room left."""
-    signs, offsets_s = sign * _ALTERNATING, time_s[0] + APART_S * np.arange(1, 4)
-    room_s = time_s[-1] - APART_S - offsets_s[-1]
-
-    def steps(p: Floats) -> Steps:
-        return Steps(float(p[0]), signs * p[1:4], offsets_s + room_s * (1 - np.cumprod(1 - p[4:])))
-
-    def jacobian(p: Floats) -> Floats:
-        now, (a, b, c) = steps(p), 1 - p[4:]
-        basis = _logistic(time_s, now.times_s)
-        by_time = -RATE_PER_S * now.heights[:, None] * basis * (1 - basis)
-        time_by_share = room_s * np.array([[1, b, b * c], [0, a, a * c], [0, 0, a * b]])
-        return np.vstack([np.ones_like(y), signs[:, None] * basis, time_by_share @ by_time]).T
-
-    left = np.maximum(np.r_[1, 1 - (start.times_s - offsets_s) / room_s], 1e-6)
-    upper = np.array([1, 1, np.inf, np.inf, 1, 1, 1])
-    guess = np.r_[start.level, np.abs(start.heights), 1 - left[1:] / left[:-1]].clip(0, upper)
-    return steps(least_squares(lambda p: steps(p)(time_s) - y, guess, jacobian, (0, upper)).x)
