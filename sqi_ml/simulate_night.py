@@ -131,8 +131,16 @@ class NightSimulation:
 
         recording, edf, xml = self.recording(), folder / f"{name}.edf", folder / f"{name}-nsrr.xml"
         waves = {"Pleth": recording.ppg, "ECG": recording.ecg}
-        signals = [EdfSignal(s.samples, s.fs, label=label) for label, s in waves.items() if s]
-        signals.append(EdfSignal(self.spo2().samples, 1, label="SpO2", physical_range=(0, 100)))
+        signals = [
+            EdfSignal(np.asarray(s.samples, float), s.fs, label=label)
+            for label, s in waves.items()
+            if s
+        ]
+        signals.append(
+            EdfSignal(
+                np.asarray(self.spo2().samples, float), 1, label="SpO2", physical_range=(0, 100)
+            )
+        )
         folder.mkdir(parents=True, exist_ok=True)
         Edf(signals).write(edf)
         root = Element("PSGAnnotation")

@@ -50,7 +50,8 @@ def responses(result: Assessment, selected: pd.DataFrame) -> tuple[pd.DataFrame,
 def stable_sleep(result: Assessment, scoring: Scoring, arousals: pd.DataFrame) -> pd.DataFrame:
     """In each stage, as many event-free 10 s periods as it has included respiratory arousals."""
     wanted = arousals["stage"][arousals["included"] & (arousals["type"] != "spontaneous")]
-    rng, rows = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    rows: list[tuple[float, str, float, float]] = []
     for stage in SLEEP:
         periods_s = rng.permutation(_quiet_periods_s(scoring, stage, result.recording.duration_s))
         stop = len(rows) + int((wanted == stage).sum())

@@ -56,7 +56,7 @@ class Figures:
         rows = [self._row(*union(*times(own))) for own in spans.values()]
         table = pd.DataFrame(rows, columns=list(self._row(np.empty(0), np.empty(0))), dtype=float)
         table.insert(0, key, pd.Series(list(spans), dtype="str"))
-        return table.round({name: 4 if "fraction" in name else 2 for name in table})
+        return table.round({name: 4 if "fraction" in str(name) else 2 for name in table})
 
     def _row(self, scored_from_s: Floats, scored_to_s: Floats) -> dict[str, float]:
         result = self._result

@@ -68,7 +68,7 @@ class _Shape:
 
     @property
     def _latest_s(self) -> Floats:
-        return self.to_s - APART_S * np.array([3.0, 2.0, 1.0])
+        return np.array([self.to_s - n * APART_S for n in (3, 2, 1)])
 
     def parameters(self, steps: Steps) -> Floats:
         left = np.maximum(np.r_[1, (self._latest_s - steps.times_s) / self._room_s], 1e-6)
@@ -76,7 +76,7 @@ class _Shape:
         return np.asarray(np.r_[steps.level, np.abs(steps.heights), shares].clip(0, _UPPER))
 
     def times_s(self, p: Floats) -> Floats:
-        return self._latest_s - self._room_s * np.cumprod(1 - p[:, 4:], axis=1)
+        return np.asarray(self._latest_s - self._room_s * np.cumprod(1 - p[:, 4:], axis=1))
 
     def curves(self, time_s: Floats, signs: Floats, p: Floats) -> tuple[Floats, Floats]:
         """Each row's curve, and its derivative by each parameter."""
@@ -99,7 +99,7 @@ def _logistic(time_s: Floats, at_s: Floats) -> Floats:
 def _triples(count: int) -> Ints:
     """Every three grid points that are far enough apart, as 3 x n."""
     slack = _GRID_PER_APART - 1
-    close = np.fromiter(combinations(range(count - 2 * slack), 3), np.dtype((np.int16, 3)))
+    close: Ints = np.fromiter(combinations(range(count - 2 * slack), 3), "3i2")
     return np.ascontiguousarray((close + slack * np.arange(3, dtype=np.int16)).T)
 
 
@@ -135,7 +135,7 @@ def _solve(gram: Floats, moments: Floats, triples: Ints) -> tuple[Floats, Floats
     outer = ii * kk - ik * ik
 
     def on_outer(first: Floats, last: Floats) -> Floats:
-        return np.array([kk * first - ik * last, ii * last - ik * first]) / outer
+        return np.array([(kk * first - ik * last) / outer, (ii * last - ik * first) / outer])
 
     alone, shared = on_outer(own[0], own[2]), on_outer(ij, jk)
     middle = (own[1] - ij * alone[0] - jk * alone[1]) / (jj - ij * shared[0] - jk * shared[1])

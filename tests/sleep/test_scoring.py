@@ -21,7 +21,7 @@ TEXTS = {
         "".join(f"<SleepStage>{code}</SleepStage>" for code in (2, 2, 5, 9)),
     ),
     "plain.csv": "event,start_s,duration_s\nN2,0,30\nN2,30,30\nR,60,30\nHypopnea,5.5,12\n",
-    "excel.csv": "Night 1\r\nOnset;End;Label\r\n60;90;REM\r\n5,5;17,5;hypopnoea\r\n0;60;N2\r\n",
+    "excel.csv": "Night 1\r\nOnset (s);End;Label\r\n60;90;REM\r\n5,5;17,5;hypopnoea\r\n0;60;N2\r\n",
 }
 
 

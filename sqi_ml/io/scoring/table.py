@@ -8,9 +8,11 @@ from sqi_ml.events import Mark, Scoring
 from sqi_ml.io.sheet import Sheet
 
 _NAMES = ("event", "name", "description", "annotation", "label", "type", "trial_type", "stage")
-_STARTS = ("start_s", "onset_s", "start", "onset")
-_DURATIONS = ("duration_s", "duration")
-_ENDS = ("end_s", "end", "stop")
+_SECONDS = ("_s", " s", " (s)", " [s]", "")
+_STARTS, _DURATIONS, _ENDS = (
+    [word + unit for unit in _SECONDS for word in words]
+    for words in (("start", "onset"), ("duration",), ("end", "stop"))
+)
 _DEPTH = "desaturation_percent"
 _HEADER_LINES = 20
 
