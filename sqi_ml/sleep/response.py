@@ -25,8 +25,8 @@ class Response:
 
     Attributes:
         before: The median of the series before the response, and ``after`` that during it.
-        fit_magnitude: The paper's magnitude, between the fit's own levels. It runs low, because
-            the steps are sharper than any smoothed change.
+        fit_magnitude: The paper's magnitude, between the fit's own levels. It runs low on a
+            short response, because the steps are sharper than any smoothed change.
     """
 
     number: int
