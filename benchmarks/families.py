@@ -10,7 +10,7 @@ from tables import print_table
 
 WORK = Path(__file__).resolve().parents[1] / "build/families"
 SETS = {"paper": "the 19", "selected": "selected", "all": "all"}
-TRIALS = 10
+TRIALS = 5
 
 
 def train(feature_set: str) -> dict:
