@@ -74,6 +74,8 @@ def test_an_earlier_report_does_not_outlive_a_new_result(tmp_path):
     path = write_csv(tmp_path / "in.csv", Simulation(20, acc_fs=None).run().recording)
     cli("assess", path, "--out", tmp_path / "out")
     assert (tmp_path / "out/report.html").exists()
+    (tmp_path / "out/pat.csv").write_text("the user's own")
     cli("assess", path, "--out", tmp_path / "out", "--no-report")
+    assert (tmp_path / "out/pat.csv").exists()
     assert not (tmp_path / "out/report.html").exists()
     assert ",true," in (tmp_path / "out/pulses.csv").read_text()

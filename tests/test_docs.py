@@ -8,6 +8,7 @@ import pytest
 
 import sqi_ml
 from sqi_ml.simulate import Simulation
+from sqi_ml.simulate_night import NightSimulation
 from tests.support import cli, serving, write_csv
 from tests.training.corpora import make_corpus
 
@@ -38,6 +39,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
     write_csv(tmp_path / "recording.csv", Simulation(acc_fs=64).run().recording)
     make_corpus(tmp_path / "lab", 4)
+    (tmp_path / "nights").mkdir()
+    NightSimulation(duration_s=600, n_arousals=3).write(tmp_path / "nights", "night")
     names = {}
     for language, code in BLOCK.findall(page.read_text()):
         if language == "python":

@@ -11,7 +11,12 @@ from sqi_ml.physiology.rhythm import Petrenas
 from sqi_ml.physiology.spectrum import Autoregressive
 
 WINDOW_S = 300.0
-REASONS = ("too few intervals", "irregular rhythm", "too few intervals for a spectrum")
+REASONS = (
+    "too few intervals",
+    "irregular rhythm",
+    "too few intervals for a spectrum",
+    "timing noise",
+)
 
 
 @dataclass(frozen=True)
@@ -23,12 +28,17 @@ class Needs:
         spectrum_s: Time in normal intervals for a spectrum: five cycles of the slowest LF wave.
         spectrum_share: The same as a share of the window, since gaps smear a spectrum.
         irregular_share: The most of the trusted time that may be in an irregular rhythm.
+        patchy_share: With less of the window than this behind them, figures also need that
+            successive differences alternate less than ``alternation`` (minus their
+            autocorrelation). Noise in the timing marks makes them alternate; breathing seldom does.
     """
 
     adjacent_s: float = 60.0
     spectrum_s: float = 125.0
     spectrum_share: float = 0.8
     irregular_share: float = 0.5
+    patchy_share: float = 0.5
+    alternation: float = 0.35
 
 
 _NEEDS = Needs()
@@ -105,7 +115,10 @@ class Tachogram:
         }
         few = adjacent_ms < 1000 * _NEEDS.adjacent_s
         irregular = irregular_ms > _NEEDS.irregular_share * total(self.ibi_ms)
-        reason = np.select([irregular, few], [1, 0], -1)
+        echo = step_ms * np.roll(step_ms, 1)
+        alternation = -ratio(total(echo), total(step_ms**2 * np.isfinite(echo)))
+        noisy = (fraction(adjacent_ms) < _NEEDS.patchy_share) & (alternation > _NEEDS.alternation)
+        reason = np.select([irregular, few, noisy], [1, 0, 3], -1)
         return {
             **{name: np.where(reason < 0, values, np.nan) for name, values in figures.items()},
             "normal_fraction": fraction(normal_ms),

@@ -9,6 +9,7 @@ from sqi_ml.detect.ecg import find_heartbeats
 from sqi_ml.detect.refine import REFINEMENTS
 from sqi_ml.features import FEATURES, NAMES, signals_needed
 from sqi_ml.features.ecg_guided import EcgGuided
+from sqi_ml.physiology.intervals import doubt_cadence
 from sqi_ml.pipeline.options import Options
 from sqi_ml.recording import Recording
 from sqi_ml.scan import Scan, join
@@ -43,4 +44,6 @@ def score(
         found |= guided.by_pulse
     if waits:
         found = scored(dict.fromkeys(model.features, np.full(len(found["beat_s"]), np.nan)) | found)
+    if recording.acc is None and not waits:
+        found["p_interval"] = doubt_cadence(found["p_interval"], found["beat_s"])
     return found, guided

@@ -4,11 +4,14 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import orjson
 import pandas as pd
 
-from sqi_ml.assessment import TABLES, Assessment
+from sqi_ml.assessment import Assessment
 from sqi_ml.io.output import staged, write_csv, write_json
 from sqi_ml.report.page import render
+
+_PAGE = "report.html"
 
 
 def save(
@@ -26,10 +29,21 @@ def write_results(
     inputs: Iterable[Path],
 ) -> None:
     """Replace the results in a folder, unless that would replace one of the inputs."""
-    stale = [*(f"{name}.csv" for name in TABLES), "report.html"]
-    with staged(folder, stale=stale, inputs=inputs, last="summary.json") as scratch:
+    with staged(
+        folder, stale=_earlier_files(folder), inputs=inputs, last="summary.json"
+    ) as scratch:
         for name, table in tables.items():
             write_csv(table, scratch / f"{name}.csv")
-        write_json(summary, scratch / "summary.json")
+        files = sorted([*(path.name for path in scratch.iterdir()), *([_PAGE] if page else [])])
+        write_json(summary | {"files": files}, scratch / "summary.json")
         if page is not None:
-            (scratch / "report.html").write_text(page, encoding="utf-8")
+            (scratch / _PAGE).write_text(page, encoding="utf-8")
+
+
+def _earlier_files(folder: Path) -> list[str]:
+    """What an earlier result in this folder wrote. No other file is ever removed."""
+    try:
+        listed = orjson.loads((folder / "summary.json").read_bytes())["files"]
+        return [path.name for path in folder.iterdir() if path.name in listed]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []

@@ -174,3 +174,12 @@ def test_real_rmssd_and_breathing_follow_their_references(data):
     assert scores["rmssd_reported"] > 0.7
     assert scores["breathing_error_bpm"] < 2
     assert scores["breathing_reported"] > 0.45
+
+
+def test_a_patchy_window_of_timing_noise_has_no_figures():
+    rng, patchy = np.random.default_rng(0), np.arange(500) % 50 < 20
+    steady_s = 0.6 * np.arange(500)
+    jittered, _ = measure(steady_s + 0.01 * rng.standard_normal(500), patchy, 300)
+    breathing, _ = measure(steady_s + 0.02 * np.sin(np.arange(500) / 1.2), patchy, 300)
+    assert (jittered.reason[0], jittered.rmssd_ms.isna()[0]) == ("timing noise", True)
+    assert breathing.rmssd_ms.notna()[0]
