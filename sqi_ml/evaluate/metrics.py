@@ -64,7 +64,7 @@ def breakdown(table: pd.DataFrame, seed: int = 0) -> dict[str, Any]:
     """Scores pooled, with 95% intervals, and by corpus, subject and activity range.
 
     Args:
-        table: Columns ``truth``, ``score``, ``said``, ``corpus``, ``subject`` and ``activity_range``.
+        table: ``truth``, ``score``, ``said``, ``corpus``, ``subject`` and ``activity_range``.
         seed: For the bootstrap.
     """
 
