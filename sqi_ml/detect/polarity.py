@@ -2,25 +2,37 @@
 
 import numpy as np
 
+from sqi_ml._arrays import Floats
 from sqi_ml.detect.waveform import BLOCK, FS, Waveform, grid_length, on_track, prepare
 from sqi_ml.recording import Recording
 
 _EXCERPT = round(180 * FS)
 _EXCERPTS = 12
+_PLAIN_SKEW = 0.5
+_SLOPE_WEIGHT = 1.4
 
 
 def is_inverted(recording: Recording) -> bool:
     """Whether the steeper edge of the pulses falls. In an upright pulse it is the upstroke."""
+    return _lean(recording) < 0
+
+
+def _lean(recording: Recording) -> float:
     length = grid_length(recording)
     spans = [(0, length)]
     if length > _EXCERPT * _EXCERPTS:
         firsts = np.linspace(0, length - _EXCERPT, _EXCERPTS).astype(int)
         spans = [(first, first + _EXCERPT) for first in firsts]
-    return sum(_lean(prepare(recording, *span)) for span in spans) < 0
+    sums = np.sum([_skews(prepare(recording, *span)) for span in spans], axis=0)
+    slope, height = sums[:2] / (sums[2] or 1)
+    # A high-passed sensor evens out the two edges, but leaves narrow peaks. Upright wrist pulses
+    # have broad tops, so only a strong skew of the height counts.
+    return float(_SLOPE_WEIGHT * slope + height - np.clip(height, -_PLAIN_SKEW, _PLAIN_SKEW))
 
 
-def _lean(wave: Waveform) -> float:
-    """The slope's skew, summed where it tells most: where the rhythm is plain and slow."""
+def _skews(wave: Waveform) -> Floats:
+    """Weighted sums of the slope's skew, the height's and 1. A plain, slow rhythm tells most."""
     frame = wave.track.frame(on_track(BLOCK * np.arange(len(wave.slope_skew))))
     weight = (wave.track.purity[frame] / np.maximum(wave.track.rate_hz[frame], 1)) ** 3
-    return float(weight @ np.clip(wave.slope_skew, -1.5, 1.5))
+    skews = np.clip([wave.slope_skew, wave.height_skew], -1.5, 1.5)
+    return np.append(skews @ weight, weight.sum())

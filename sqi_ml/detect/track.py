@@ -21,6 +21,8 @@ _TAPER = np.hanning(_FRAME).astype(np.float32)
 _TILT = np.maximum(np.arange(_FRAME + 1, dtype=np.float32) / _BINS_PER_HZ, 0.3) ** 0.3
 _SKEW = (0.3, 0.8)  # of the slope. A skewed wave has strong harmonics, which count for its rate:
 _SECOND, _THIRD = (0.5, 0.8), (0.1, 0.45)  # their weights at each of those skews
+_NARROW = (0.4, 0.9)  # by how much the skew of a narrow pulse exceeds that of its slope
+_INTEGRAL = _TILT ** (-1 / 0.3)
 _BETWEEN = 0.15  # half-harmonics count against it
 _UNUSUAL = np.minimum(0.2 * np.log2(_HZ / 1.7) ** 2, 0.2).astype(np.float32)
 _MOTION_DAMPING = 13.0
@@ -50,8 +52,11 @@ class Track:
     locked: np.ndarray
 
     @classmethod
-    def of(cls, slope: Floats, acc_g: Floats | None) -> "Track":
-        """Track a slope of unit level. It and the 3 x n acceleration are at 16 Hz."""
+    def of(cls, slope: Floats, height_skew: Floats, acc_g: Floats | None) -> "Track":
+        """Track a slope of unit level. It and the 3 x n acceleration are at 16 Hz.
+
+        ``height_skew`` is the PPG's own skewness in each frame.
+        """
         spectra = np.sqrt(_power(slope))
         motion = _motion(acc_g) if acc_g is not None else np.full((len(_TILT), 1), np.nan)
         motion = np.broadcast_to(motion, spectra.shape)
@@ -63,6 +68,10 @@ class Track:
             )
         # Its size, not its sign, so that the track is the same either way up.
         skew = np.abs(running_mean(slope * slope * slope, _FRAME + 1)[::FRAME_STEP])
+        # The slope of a narrow, even pulse has almost no fundamental. The pulse itself has one.
+        narrow = np.interp(np.abs(height_skew) - skew, _NARROW, (0, 1)).astype(np.float32)
+        damped = damped * (1 + narrow * (_INTEGRAL[:, None] - 1))
+        skew = np.maximum(skew, narrow)
         best = running_median(_BINS[_persistent(_evidence(damped, skew)).argmax(axis=0)] * 1.0, 5)
         at, frames = best.astype(np.intp), np.arange(len(best))
         lobes = np.minimum(

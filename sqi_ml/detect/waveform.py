@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from sqi_ml._arrays import Bools, Floats, Ints
+from sqi_ml.detect.track import FRAME_STEP, Track
 from sqi_ml.detect.track import FS as TRACK_FS
-from sqi_ml.detect.track import Track
 from sqi_ml.dsp import gaps
 from sqi_ml.dsp.filters import bandpass, running_mean
 from sqi_ml.dsp.resample import Regrid, acceleration, block_means
@@ -61,9 +61,7 @@ class Waveform:
     @cached_property
     def level_slope(self) -> Floats:
         """The slope over its RMS in the 2.7 s around, so free of gain. Zero in gaps."""
-        slope = self.slope * self.known
-        level = np.sqrt(np.maximum(running_mean(slope * slope, _LEVEL_SAMPLES), 1e-200))
-        return np.clip(slope / level, -20, 20).astype(np.float32)
+        return _levelled(self.slope * self.known, _LEVEL_SAMPLES)
 
     @cached_property
     def slope_maxima(self) -> Ints:
@@ -78,14 +76,22 @@ class Waveform:
         return running_mean(cubes, 33)
 
     @cached_property
+    def height_skew(self) -> Floats:
+        """The same of the PPG itself. High for the narrow, even pulses of a high-passed sensor."""
+        height = block_means(self.filtered * self.known, _TRACK_STEP)
+        height = _levelled(height, _LEVEL_SAMPLES // _TRACK_STEP)
+        return running_mean(block_means(height * height * height, BLOCK // _TRACK_STEP), 33)
+
+    @cached_property
     def track(self) -> Track:
         """The heart's rate and phase."""
         slope = block_means(self.level_slope, _TRACK_STEP)
+        height_skew = self.height_skew[:: FRAME_STEP * _TRACK_STEP // BLOCK]
         if self.recording.acc is None:
-            return Track.of(slope, None)
+            return Track.of(slope, height_skew, None)
         first = self.first // _TRACK_STEP
         acc_g = acceleration(self.recording.acc, 2 * first, 2 * (first + len(slope)), 2 * TRACK_FS)
-        return Track.of(slope, block_means(acc_g, 2))
+        return Track.of(slope, height_skew, block_means(acc_g, 2))
 
     @cached_property
     def acc_g(self) -> Floats:
@@ -129,3 +135,8 @@ def prepare(
         known=~(regrid.touched(~known) | regrid.outside()),
         held=regrid.touched(gaps.stuck(x, max(3, round(HELD_S * fs)))),
     )
+
+
+def _levelled(x: Floats, size: int) -> Floats:
+    level = np.sqrt(np.maximum(running_mean(x * x, size), 1e-200))
+    return np.clip(x / level, -20, 20).astype(np.float32)

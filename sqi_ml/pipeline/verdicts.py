@@ -31,7 +31,9 @@ def judge(found: Columns, thresholds: dict[str, float], activity: Activity) -> p
         {
             **{name: found[name] for name in ("onset_s", "peak_s", "end_s", "beat_s")},
             **{name: np.where(high, found.pop(name), np.nan) for name in _DIASTOLIC},
-            "quality": pd.Categorical.from_codes(np.add(basic, high, dtype=np.int8), pd.Index(QUALITIES)),
+            "quality": pd.Categorical.from_codes(
+                np.add(basic, high, dtype=np.int8), pd.Index(QUALITIES)
+            ),
             "basic_quality": basic,
             "high_quality": pd.arrays.BooleanArray(high, np.isnan(found["p_high"])),
             **{name: found[name] for name in ("p_basic", "p_high", "p_interval")},

@@ -1,3 +1,6 @@
+from importlib.util import find_spec
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -98,3 +101,26 @@ def test_a_runners_cadence_is_not_reported_as_heartbeats(data):
 def test_a_clean_fast_pulse_needs_no_accelerometer():
     summary = assess(Simulation(hr_bpm=170, variability_ms=5, acc_fs=None).run().recording).summary
     assert summary["coverage"]["interval_fraction"] > 0.9
+
+
+@pytest.mark.parametrize(
+    ("name", "fs", "hr_bpm", "usable"),
+    [("data.csv", 100, 59, 0.85), ("data2.csv", None, 62, 0.4), ("data3.csv", None, 98, 0.6)],
+)
+def test_the_narrow_pulses_of_a_high_passed_sensor(name, fs, hr_bpm, usable):
+    summary = assess(read(Path(find_spec("heartpy").origin).parent / "data" / name, fs)).summary
+    assert summary["polarity"] == "normal"
+    assert summary["hr_bpm"] == pytest.approx(hr_bpm, abs=3)
+    assert summary["basic_fraction"] > usable
+
+
+@pytest.mark.parametrize("hr_bpm", [45, 75, 130])
+@pytest.mark.parametrize("second", [0, 0.4])
+def test_pulses_made_of_bell_curves(hr_bpm, second):
+    phase = (np.arange(64 * 60) / 64 * hr_bpm / 60) % 1
+    ppg = np.exp(-0.5 * ((phase - 0.25) / 0.08) ** 2) + second * np.exp(
+        -0.5 * ((phase - 0.58) / 0.1) ** 2
+    )
+    summary = assess_ppg(ppg).summary
+    assert summary["hr_bpm"] == pytest.approx(hr_bpm, abs=0.5)
+    assert summary["basic_fraction"] > 0.9

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
+from scipy import signal
 
 from sqi_ml._arrays import Floats
-from sqi_ml.dsp.filters import bandpass
+from sqi_ml.dsp.filters import bandpass, lowpass
 from sqi_ml.dsp.gaps import bridge
 from sqi_ml.dsp.resample import acceleration
 from sqi_ml.recording import Recording, Signal
@@ -105,6 +106,29 @@ def slowed(rng: Generator, ppg: Signal, upstroke_s: Floats) -> tuple[Recording, 
     at_s = np.interp(np.arange(0, new_s[-1], 1 / ppg.fs), new_s, old_s)
     samples = np.interp(at_s, ppg.start_s + np.arange(len(ppg.samples)) / ppg.fs, ppg.samples)
     return Recording(Signal(samples, ppg.fs)), moved_s
+
+
+def narrowed(rng: Generator, ppg: Signal) -> Recording:
+    """The first 90 s as a cheap sensor's analogue filters would give them: narrow, even pulses."""
+    samples = ppg.samples[: round(90 * ppg.fs)]
+    band_hz = rng.uniform(1, 3.4), min(rng.uniform(4, 7), 0.45 * ppg.fs)
+    samples = bridge(samples, np.isfinite(samples))
+    samples = signal.sosfilt(
+        signal.butter(1, band_hz, "bandpass", fs=ppg.fs, output="sos"), samples
+    )
+    return Recording(Signal(lowpass(samples, ppg.fs, band_hz[1]), ppg.fs))
+
+
+def bells(rng: Generator, made: Simulated) -> Recording:
+    """The same beats, each as one or two bell curves: the pulse of most other simulators."""
+    time_s = np.arange(len(made.recording.ppg.samples))[:, None] / made.recording.ppg.fs
+    pace_s = min(np.diff(made.peak_s).mean(), 1.2)
+    width, second = rng.uniform(0.05, 0.13), max(0, rng.uniform(-0.2, 0.55))
+    phase = (time_s - made.peak_s) / pace_s
+    later = (phase - width * rng.uniform(2.3, 3) - 0.08) / (width * rng.uniform(1, 1.6))
+    ppg = (np.exp(-0.5 * (phase / width) ** 2) + second * np.exp(-0.5 * later**2)).sum(axis=1)
+    ppg += rng.uniform(0, 0.02) * rng.standard_normal(len(ppg))
+    return Recording(Signal(ppg, made.recording.ppg.fs))
 
 
 def clipped(rng: Generator, real: Recording) -> Recording:

@@ -37,12 +37,14 @@ def extra_lessons(rng: Generator, real: Lesson, r_peaks: pd.DataFrame) -> Iterat
     made = augment.extreme(rng)
     truth = pd.DataFrame({"time_s": made.r_peak_s, "certain": True})
     yield Lesson(made.recording, partial(_by_ecg, truth))
+    yield Lesson(augment.bells(rng, made), partial(_by_ecg, truth))
     yield Lesson(augment.clipped(rng, made.recording), _clipped)
     yield Lesson(augment.clipped(rng, recording), _clipped, real.inverted)
     if recording.acc:
         yield replace(real, recording=replace(recording, acc=None))
     if len(r_peaks) >= _FEWEST_BEATS:
         yield _slowed(rng, real, r_peaks)
+        yield Lesson(augment.narrowed(rng, recording.ppg), partial(_by_ecg, r_peaks), real.inverted)
         if recording.acc:
             shaken = augment.shaken(rng, recording, recording.acc)
             yield Lesson(shaken, partial(_never_clean, r_peaks), real.inverted)

@@ -35,11 +35,14 @@ def tune(
     """Search for the best cross-validated AUC, calling ``tick`` once for each trial.
 
     A trial stops early when, after three folds or more, it is behind the median of those before.
+    A lone trial has nothing to beat, and stops after one.
     """
     first = FAMILIES[family].start | (start or {})
-    key = hashlib.sha256(f"{problem.digest()} {seed} {first} {__version__}".encode()).hexdigest()
+    key = hashlib.sha256(
+        f"{problem.digest()} {seed} {first} {trials == 1} {__version__}".encode()
+    ).hexdigest()
     study = _open(folder / f"{problem.task}-{family}-{key[:12]}.jsonl")
-    objective = _objective(problem, family, seed)
+    objective = _objective(problem, family, seed, folds=1 if trials == 1 else None)
     for number in range(trials):
         if len(study.get_trials(deepcopy=False, states=_FINISHED)) <= number:
             if number == 0:
@@ -75,7 +78,9 @@ def _open(journal: Path) -> optuna.Study:
     return study
 
 
-def _objective(problem: Problem, name: str, seed: int) -> Callable[[optuna.Trial], float]:
+def _objective(
+    problem: Problem, name: str, seed: int, folds: int | None
+) -> Callable[[optuna.Trial], float]:
     family = FAMILIES[name]
     limit = family.rows // _TUNING_SHARE
     scored = np.random.default_rng(seed).permutation(np.flatnonzero(problem.known))[: 4 * limit]
@@ -87,7 +92,7 @@ def _objective(problem: Problem, name: str, seed: int) -> Callable[[optuna.Trial
 
     def objective(trial: optuna.Trial) -> float:
         score, value = np.full(len(problem.y), np.nan), math.nan
-        for step, fold in enumerate(np.unique(problem.fold[scored])):
+        for step, fold in enumerate(np.unique(problem.fold[scored])[:folds]):
             if trial.should_prune():
                 raise optuna.TrialPruned
             prepared, rows = split(fold)
