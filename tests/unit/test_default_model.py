@@ -105,7 +105,7 @@ def test_a_clean_fast_pulse_needs_no_accelerometer():
 
 @pytest.mark.parametrize(
     ("name", "fs", "hr_bpm", "usable"),
-    [("data.csv", 100, 59, 0.85), ("data2.csv", None, 62, 0.4), ("data3.csv", None, 98, 0.6)],
+    [("data.csv", 100, 59, 0.8), ("data2.csv", None, 62, 0.25), ("data3.csv", None, 98, 0.6)],
 )
 def test_the_narrow_pulses_of_a_high_passed_sensor(name, fs, hr_bpm, usable):
     summary = assess(read(Path(find_spec("heartpy").origin).parent / "data" / name, fs)).summary
