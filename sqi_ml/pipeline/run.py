@@ -101,9 +101,8 @@ def _assess(recording: Recording, model: Model, options: Options) -> Assessment:
     beat_s, usable = pulses["beat_s"].to_numpy(), pulses["basic_quality"].to_numpy()
     tachogram = Tachogram.of(beat_s, pulses["ibi_ms"].notna().to_numpy(), FOR_PULSES)
     hrv, overall_hrv = variability(tachogram, duration_s)
-    breathing = Fusion().rates(
-        beat_s, np.array([found.pop(m) for m in METHODS]), usable, duration_s
-    )
+    respirograms = np.array([found.pop(method) for method in METHODS])
+    breathing = Fusion().rates(beat_s, respirograms, usable, duration_s)
     ecg = timing(guided, found, usable, duration_s, options.ppg_delay_ms) if guided else None
     extras = [ecg.columns] if ecg else []
     pulses = pd.concat([pulses, *extras, *_features(found, options)], axis=1)

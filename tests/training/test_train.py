@@ -149,6 +149,8 @@ def test_too_few_subjects_are_refused(tmp_path):
         ("trials = 0", "trials must be from 1"),
         ("family = 'forest'", "'forest' is not a family"),
         ("feature_set = ['SigSim', 'Skew']", "'Skew' is neither"),
+        ("[start]\nbasic = { trees = 'many' }", "[start.basic] needs"),
+        ("[thresholds]\nbasic = 2", "at most 1"),
         ("trials = ", "not valid TOML"),
     ],
 )

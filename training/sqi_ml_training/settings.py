@@ -122,10 +122,11 @@ def _check_table(name: str, table: object, most: float) -> None:
 
 def _check_start(task: str, params: object, families: list[str]) -> None:
     known = FAMILIES[families[0]].start if len(families) == 1 and families[0] in FAMILIES else {}
-    if task not in TASKS or not isinstance(params, dict) or not set(params) <= set(known):
+    given = params.items() if isinstance(params, dict) else [(None, "")]
+    if task not in TASKS or any(type(v) is not type(known.get(str(k))) for k, v in given):
         raise InputError(
             f"[start.{task}] needs a single family, a task ({', '.join(TASKS)}) and that family's "
-            f"hyperparameters ({', '.join(known)})."
+            f"hyperparameters, such as {known}."
         )
 
 
