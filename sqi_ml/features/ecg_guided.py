@@ -58,6 +58,11 @@ class EcgGuided:
         return columns
 
 
+def unknown(count: int) -> Columns:
+    """The ``FEATURES`` of so many beats that no ECG can judge."""
+    return {name: np.full(count, np.nan) for name in FEATURES}
+
+
 def foot_windows(heartbeats: Heartbeats, foot_lag_s: float) -> tuple[Floats, Floats]:
     """From each R peak to its T wave, moved so that the usual foot falls in the middle.
 

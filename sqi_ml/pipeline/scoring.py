@@ -1,14 +1,11 @@
 """From a recording to a table of pulses with the model's probabilities."""
 
-import numpy as np
-
 from sqi_ml._arrays import Columns
 from sqi_ml.classify import Model, check_signals, probabilities
 from sqi_ml.detect.detectors import DETECTORS
 from sqi_ml.detect.ecg import find_heartbeats
 from sqi_ml.detect.refine import REFINEMENTS
-from sqi_ml.features import FEATURES, NAMES, signals_needed
-from sqi_ml.features.ecg_guided import EcgGuided
+from sqi_ml.features import FEATURES, NAMES, ecg_guided, signals_needed
 from sqi_ml.physiology.intervals import doubt_cadence
 from sqi_ml.pipeline.options import Options
 from sqi_ml.recording import Recording
@@ -37,13 +34,13 @@ def score(
     guided = None
     if heartbeats:
         delay_s = None if options.ppg_delay_ms is None else options.ppg_delay_ms / 1000
-        method = EcgGuided(**options.ecg_guided)
+        method = ecg_guided.EcgGuided(**options.ecg_guided)
         guided = Guided.of(
             recording, heartbeats, found, inverted=inverted, method=method, delay_s=delay_s
         )
         found |= guided.by_pulse
     if waits:
-        found = scored(dict.fromkeys(model.features, np.full(len(found["beat_s"]), np.nan)) | found)
+        found = scored(ecg_guided.unknown(len(found["beat_s"])) | found)
     if recording.acc is None and not waits:
         found["p_interval"] = doubt_cadence(found["p_interval"], found["beat_s"])
     return found, guided

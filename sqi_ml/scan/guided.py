@@ -51,16 +51,13 @@ class Guided:
         beat_s, r_s = found["beat_s"], heartbeats.r_peak_s
         lag = find_lag(beat_s, _sound(found, heartbeats), r_s, delay_s)
         if lag is None:
-            unknown = [
-                dict.fromkeys(ecg_guided.FEATURES, np.full(len(s), np.nan)) for s in (r_s, beat_s)
-            ]
             return cls(
                 heartbeats,
-                None,
-                np.full(len(beat_s), -1),
-                unknown[0],
-                unknown[1],
-                np.zeros(0, bool),
+                lag=None,
+                partner=np.full(len(beat_s), -1),
+                by_heartbeat=ecg_guided.unknown(len(r_s)),
+                by_pulse=ecg_guided.unknown(len(beat_s)),
+                artifact=np.zeros(0, bool),
             )
         foot_lag_s = lag.seconds - float(np.median(beat_s - found["onset_s"]))
         from_s, to_s = ecg_guided.foot_windows(heartbeats, foot_lag_s)

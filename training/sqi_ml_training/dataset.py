@@ -120,7 +120,7 @@ def _rows(lesson: Lesson, features: Sequence[str]) -> pd.DataFrame:
 
 def _ecg_features(recording: Recording, found: Columns, scan: Scan) -> Columns:
     if recording.ecg is None:
-        return dict.fromkeys(ecg_guided.FEATURES, np.full(len(found["beat_s"]), np.nan))
+        return ecg_guided.unknown(len(found["beat_s"]))
     heartbeats = find_heartbeats(recording.ecg)
     method = ecg_guided.EcgGuided()
     return Guided.of(recording, heartbeats, found, inverted=scan.inverted, method=method).by_pulse
