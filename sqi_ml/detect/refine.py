@@ -7,16 +7,17 @@ indices. The option ``refinement`` chooses among them.
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.interpolate import CubicSpline
 
 from sqi_ml._arrays import Floats, Ints
 from sqi_ml.detect.waveform import FS
 from sqi_ml.dsp.filters import lowpass, ratio
 from sqi_ml.dsp.segments import windows
+from sqi_ml.dsp.splines import spline_slopes
 
 Refinement: TypeAlias = Callable[[Floats, Ints], Floats]
 """Turns the indices of a signal's maxima into fractional indices nearby."""
@@ -36,9 +37,8 @@ def parabola(x: Floats, at: Ints) -> Floats:
 
 def spline(x: Floats, at: Ints) -> Floats:
     """The top of the cubic spline through each maximum and four samples on either side."""
-    knots = np.arange(-_SPLINE_REACH, _SPLINE_REACH + 1)
-    weights = CubicSpline(knots, np.eye(len(knots))).c[:3, _SPLINE_REACH]
-    rows = windows(x, at - _SPLINE_REACH, len(knots))
+    weights = _spline_weights()
+    rows = windows(x, at - _SPLINE_REACH, 2 * _SPLINE_REACH + 1)
     side = np.where(rows @ weights[2] < 0, -1, 1)
     cubic, square, linear = weights @ np.where(side[:, None] < 0, rows[:, ::-1], rows).T
     root = np.sqrt(np.maximum(square**2 - 3 * cubic * linear, 0))
@@ -57,6 +57,17 @@ def regression(x: Floats, at: Ints, fs: float = FS) -> Floats:
     right_fall, right_top = _steepest_line(rows[:, reach:], size)
     shift = ratio(right_top - left_top, np.maximum(left_fall + right_fall, 0), otherwise=0)
     return np.clip(shift, -_LINE_S * fs, _LINE_S * fs) + at
+
+
+@cache
+def _spline_weights() -> Floats:
+    """What each sample adds to the cubic, square and linear terms of the piece after the middle."""
+    knots = np.arange(2.0 * _SPLINE_REACH + 1)
+    unit, ends = np.eye(len(knots)), [_SPLINE_REACH, _SPLINE_REACH + 1]
+    start_slope, end_slope = np.transpose([spline_slopes(knots, row)[ends] for row in unit])
+    rise = unit[ends[1]] - unit[ends[0]]
+    cubic = start_slope + end_slope - 2 * rise
+    return np.array([cubic, rise - start_slope - cubic, start_slope])
 
 
 def _steepest_line(flanks: Floats, size: int) -> tuple[Floats, Floats]:

@@ -7,19 +7,38 @@ and band edges are in Hz, and a ``size`` is a number of values.
 from functools import lru_cache
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from sqi_ml._arrays import Floats
+from sqi_ml.dsp.butterworth import Butterworth
+
+_butterworth = lru_cache(maxsize=64)(Butterworth)
 
 
 def bandpass(x: Floats, fs: float, low_hz: float, high_hz: float, order: int = 2) -> Floats:
     """Butterworth band-pass along the last axis, run forward and backward."""
-    return _forward_backward(_design(order, (low_hz, high_hz), "bandpass", fs), x, fs / low_hz)
+    return _butterworth(order, (low_hz, high_hz), fs).apply(x, pad=round(fs / low_hz))
 
 
 def lowpass(x: Floats, fs: float, high_hz: float, order: int = 2) -> Floats:
     """Butterworth low-pass along the last axis, run forward and backward."""
-    return _forward_backward(_design(order, high_hz, "lowpass", fs), x, 4 * fs / high_hz)
+    return _butterworth(order, (high_hz,), fs).apply(x, pad=round(4 * fs / high_hz))
+
+
+def exponential_mean(x: Floats, weight: float) -> Floats:
+    """An exponential moving average in which each new value has this weight, run both ways.
+
+    Each pass starts from the mean of its first values, so that neither end has a transient.
+    """
+    for _ in range(2):
+        mean, decay, apart = weight * x, 1 - weight, 1
+        mean[0] += decay * x[: round(1 / weight)].mean()
+        # Each step doubles the number of earlier values that a mean has taken in.
+        while apart < len(x) and decay > 0:
+            mean[apart:] += decay * mean[:-apart]
+            decay, apart = decay**2, 2 * apart
+        x = mean[::-1]
+    return x
 
 
 def odd_samples(duration_s: float, fs: float) -> int:
@@ -45,27 +64,3 @@ def ratio(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
     """``top / bottom``, and ``otherwise`` where ``bottom`` is zero."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return np.where(bottom != 0, top / bottom, otherwise)
-
-
-@lru_cache(maxsize=64)
-def _design(
-    order: int, edges_hz: float | tuple[float, float], kind: str, fs: float
-) -> tuple[Floats, Floats]:
-    """A filter's sections, and their state after a long input of 1."""
-    sos = signal.butter(order, edges_hz, kind, fs=fs, output="sos")
-    return sos, signal.sosfilt_zi(sos)
-
-
-def _forward_backward(design: tuple[Floats, Floats], x: Floats, pad: float) -> Floats:
-    """Filter both ways, after extending each end by up to ``pad`` samples.
-
-    This is SciPy's ``sosfiltfilt``, which on a short signal spends half of its time working out the
-    same initial state again.
-    """
-    (sos, steady), lead = design, min(x.shape[-1] - 1, round(pad))
-    steady = steady.reshape(len(sos), *[1] * (x.ndim - 1), 2)
-    # An even extension keeps the mean level, so the first and last pulses keep their shape.
-    y = np.concatenate([x[..., lead:0:-1], x, x[..., -2 : -2 - lead : -1]], axis=-1)
-    for _ in range(2):
-        y = signal.sosfilt(sos, y, zi=steady * y[..., :1])[0][..., ::-1]
-    return np.ascontiguousarray(y[..., lead : lead + x.shape[-1]])

@@ -12,7 +12,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft, ndimage, stats
+import pandas as pd
+from scipy import fft, ndimage
 
 from sqi_ml._arrays import Bools, Floats
 from sqi_ml.dsp.spans import nearest
@@ -235,7 +236,7 @@ def _likeness(line: Stretch, pulse_s: Floats, heartbeat_s: Floats, order: int) -
     changes_s = np.diff([pulse_s, heartbeat_s[partner]], order)[:, is_unbroken]
     if changes_s.shape[1] < FEWEST_PULSES / 2 or not np.ptp(changes_s, axis=1).all():
         return 0.0
-    r = np.corrcoef(stats.rankdata(changes_s, axis=1))[0, 1]
+    r = np.corrcoef([pd.Series(row).rank() for row in changes_s])[0, 1]
     return float(np.arctanh(np.clip(r, 0, 0.999)) * np.sqrt(changes_s.shape[1]))
 
 

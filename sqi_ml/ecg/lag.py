@@ -12,9 +12,9 @@ The method is our own. One lag, in seconds, holds for the whole recording.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from sqi_ml._arrays import Bools, Floats, Ints
+from sqi_ml.dsp.peaks import find_peaks
 from sqi_ml.dsp.segments import Segments
 from sqi_ml.dsp.spans import nearest
 
@@ -59,7 +59,7 @@ def find_lag(
         return None
     low_s, high_s = LAGS_S if delay_s is None else np.add(UPSTROKE_RANGE_S, delay_s)
     lags_s, pairs = closeness(beat_s[at], r_peak_s, low_s - _REACH_S, high_s + _REACH_S)
-    peaks = find_peaks(pairs, height=0.3 * pairs.max(), distance=_REACH_S / _STEP_S)[0]
+    peaks = find_peaks(pairs, height=0.3 * pairs.max(), distance=_REACH_S / _STEP_S)
     lags_s = lags_s[peaks][(lags_s[peaks] >= low_s) & (lags_s[peaks] <= high_s)]
     misfits = np.array([_misfit(beat_s, at, r_peak_s, lag_s) for lag_s in lags_s])
     if len(lags_s) == 0 or misfits.mean(axis=1).min() > _WORST_MISFIT:

@@ -12,10 +12,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from sqi_ml._arrays import Bools, Floats, Ints
 from sqi_ml.dsp.filters import bandpass, odd_samples, ratio, running_median
+from sqi_ml.dsp.peaks import find_peaks
 from sqi_ml.dsp.segments import windows
 
 
@@ -123,7 +124,7 @@ class FilteredEcg:
 
 def find_complexes(trace: FilteredEcg) -> Ints:
     """The index of the middle of each QRS complex. Noise gives some too."""
-    at, _ = signal.find_peaks(trace.envelope, distance=RULES.refractory_s * trace.fs)
+    at = find_peaks(trace.envelope, distance=RULES.refractory_s * trace.fs)
     at = at[~_is_t_or_p_wave(trace, at)]
     floor = trace.floor(at)
     rise, span = trace.envelope[at] - floor, trace.level(at) - floor

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 
 from sqi_ml._arrays import Floats, Ints
 from sqi_ml.detect.waveform import bridge_faults, prepare
@@ -155,7 +155,12 @@ def _smooth(x: Floats, fs: float, up: int, down: int) -> Floats:
 def _gain(length: int, fs: float) -> Floats:
     """The filter's gain at those frequencies of a transform which it passes."""
     hz = np.arange(math.ceil(min(_FIRST_ZERO_HZ, fs / 2) * length / fs)) * fs / length
-    low_pass = signal.freqs(*signal.cheby2(_ORDER, _STOP_DB, STOP_HZ, analog=True), hz)[1]
     # A slow signal ends where the filter still passes much. A sudden edge there would ring.
     edge = np.sin(np.pi / 2 * np.minimum((fs / 2 - hz) / (0.1 * fs), 1))
-    return np.asarray((np.abs(low_pass) * np.sinc(hz * AVERAGE_S) * edge) ** 2)
+    return np.asarray(_chebyshev_power(hz) * (np.sinc(hz * AVERAGE_S) * edge) ** 2)
+
+
+def _chebyshev_power(hz: Floats) -> Floats:
+    """The squared gain of the analog Chebyshev II low-pass, which is its gain if run both ways."""
+    polynomial = np.polynomial.Chebyshev.basis(_ORDER)(STOP_HZ / np.maximum(hz, 1e-9))
+    return np.asarray(polynomial**2 / (polynomial**2 + 10 ** (_STOP_DB / 10) - 1))

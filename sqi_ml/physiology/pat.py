@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.interpolate import Akima1DInterpolator
 
 from sqi_ml._arrays import Bools, Columns, Floats, Ints
 from sqi_ml.dsp.filters import ratio
 from sqi_ml.dsp.segments import Segments, runs
 from sqi_ml.dsp.spans import nearest
+from sqi_ml.dsp.splines import modified_akima
 from sqi_ml.features.neighbours import Neighbours
 from sqi_ml.physiology.outliers import MadRule
 
@@ -112,7 +112,7 @@ class PostProcessing:
             whole = np.where(trusted[beats.index], pat_ms[beats.index], whole)
             smooth = Neighbours(stretch, apart=0.5).median(whole, self.median_order)
             beat_s = r_peak_s[beats.index]
-            values[at] = Akima1DInterpolator(beat_s, smooth, method="makima")(time_s[at])
+            values[at] = modified_akima(beat_s, smooth, time_s[at])
             beat = nearest(r_peak_s, time_s[at])
             filled[at] = (~trusted | replaced)[beat] | (np.abs(r_peak_s[beat] - time_s[at]) > 1.5)
         return {"time_s": time_s, "pat_ms": values, "filled": filled}

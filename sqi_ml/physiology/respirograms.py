@@ -13,7 +13,6 @@ Their scale is the PPG's own and does not matter. ``breathing`` turns them into 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
 
 from sqi_ml._arrays import Columns, Floats
 from sqi_ml.detect.waveform import FS, Waveform
@@ -60,6 +59,8 @@ class Reali:
         have a value per beat. Under four segments of beats it is NaN, because even unrelated series
         look coherent then.
         """
+        from scipy import signal  # it is slow to import, and `assess` never comes here
+
         if len(reference) < 4 * self.segment_beats:
             return np.nan
         pair = np.array([reference, respirogram])

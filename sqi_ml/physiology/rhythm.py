@@ -12,10 +12,9 @@ from itertools import combinations
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import signal
 
 from sqi_ml._arrays import Bools, Floats
-from sqi_ml.dsp.filters import running_median
+from sqi_ml.dsp.filters import exponential_mean, running_median
 
 
 @dataclass(frozen=True)
@@ -56,14 +55,8 @@ class Petrenas:
         return score
 
     def _average(self, x: Floats, length: int) -> Floats:
-        """Smooth exponentially both ways, and pad the front to ``length``.
-
-        Each pass starts from the mean of its first values, so that neither end has a transient.
-        """
-        for _ in range(2):
-            start = (1 - self.alpha) * x[: round(1 / self.alpha)].mean()
-            x = signal.lfilter([self.alpha], [1, self.alpha - 1], x, zi=[start])[0][::-1]
-        return np.pad(x, (length - len(x), 0), mode="edge")
+        """Smooth exponentially, and pad the front to ``length``."""
+        return np.pad(exponential_mean(x, self.alpha), (length - len(x), 0), mode="edge")
 
 
 FOR_R_PEAKS = Petrenas()

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
-from scipy.interpolate import CubicSpline
 
 from sqi_ml._arrays import Bools, Floats
 from sqi_ml.dsp.filters import ratio
 from sqi_ml.dsp.spans import nearest
+from sqi_ml.dsp.splines import cubic_spline
 
 _POINTS = 8192  # fine enough for the sharpest peak that five minutes can give
 _ROWS = 64  # windows worked at once
@@ -58,7 +58,7 @@ class Autoregressive:
     ) -> tuple[Floats, Bools]:
         at_s = from_s[:, None] + np.arange(0, np.max(to_s - from_s), 1 / self.fs)
         known = np.abs(time_s[nearest(time_s, at_s)] - at_s) <= self.reach_s
-        series = CubicSpline(time_s, values)(np.clip(at_s, time_s[0], time_s[-1]))
+        series = cubic_spline(time_s, values, np.clip(at_s, time_s[0], time_s[-1]))
         return series, known & (at_s < to_s[:, None])
 
     def _density(self, series: Floats, counts: Floats) -> Floats:

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 from scipy.special import expit
 
 from sqi_ml._arrays import Bools, Floats
 from sqi_ml.detect.waveform import Waveform
 from sqi_ml.dsp.filters import odd_samples, running_mean
+from sqi_ml.dsp.peaks import find_peaks
 from sqi_ml.dsp.resample import acceleration
 from sqi_ml.dsp.segments import windows
 from sqi_ml.model.classifiers import open_graph
@@ -59,7 +60,7 @@ class Answers:
     def beats(self) -> Floats:
         """The fractional index of each peak of the beat map. A bell's logarithm is a parabola."""
         smooth = ndimage.correlate1d(self.beat_map, _SMOOTHING, mode="constant")
-        at = signal.find_peaks(smooth, height=_LEAST_BEAT, distance=_CLOSEST)[0]
+        at = find_peaks(smooth, height=_LEAST_BEAT, distance=_CLOSEST)
         left, top, right = np.log(windows(smooth, at - 1, 3).astype(np.float64) + 1e-6).T
         shift = (right - left) / (2 * (2 * top - left - right) + 1e-9)
         return np.asarray(at + np.clip(shift, -0.5, 0.5))

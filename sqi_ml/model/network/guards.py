@@ -8,7 +8,7 @@ comes from, and ``decide_vetoes`` weighs them over the whole recording. docs/tru
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from sqi_ml._arrays import Bools, Columns, Floats, Ints
 from sqi_ml.detect.hidden_beats import LATEST_DIASTOLIC_S
@@ -202,7 +202,7 @@ def _signs_of_the_floor(wave: Waveform, count: int) -> Columns:
         return {"machine_factor": np.ones(count), "is_hiss": np.zeros(count, dtype=bool)}
     starts = np.clip(middles - _FLOOR_SAMPLES // 2, 0, len(slow) - 1 - _FLOOR_SAMPLES)
     cuts = windows(slow, starts, _FLOOR_SAMPLES)
-    cuts = (cuts - cuts.mean(axis=1, keepdims=True)) * signal.get_window("hann", _FLOOR_SAMPLES)
+    cuts = (cuts - cuts.mean(axis=1, keepdims=True)) * np.hanning(_FLOOR_SAMPLES + 1)[:-1]
     own_power = np.abs(fft.rfft(cuts).T) ** 2
     power, hz = running_mean(own_power, 5), fft.rfftfreq(_FLOOR_SAMPLES, 1 / _FLOOR_FS)
     in_pulse, in_hiss, in_baseline = (
