@@ -4,7 +4,6 @@ Commands import what they need when they run, so that help is quick.
 """
 
 import sys
-from importlib.metadata import entry_points
 from typing import Annotated
 
 import typer
@@ -15,21 +14,39 @@ from sqi_ml.cli.clips import clips
 from sqi_ml.cli.cohort import cohort, corpus
 from sqi_ml.cli.evaluate import evaluate, sampling_study
 from sqi_ml.cli.info import info
+from sqi_ml.cli.support import Command
 from sqi_ml.cli.watch import watch
 from sqi_ml.errors import InputError, worded_for
+
+_COMMANDS = {
+    command.__name__.replace("_", "-"): command
+    for command in (
+        assess,
+        watch,
+        info,
+        demo,
+        evaluate,
+        sleep,
+        clips,
+        cohort,
+        corpus,
+        sampling_study,
+    )
+}
 
 
 def main() -> None:
     """Run the command line. Input that the user must correct gets a message and exit code 2."""
     try:
         with worded_for("command line"):
-            _build()(prog_name="sqi-ml")
+            _build(sys.argv[1:])(prog_name="sqi-ml")
     except InputError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(2)
 
 
-def _build() -> typer.Typer:
+def _build(arguments: list[str]) -> typer.Typer:
+    """The application. If the arguments name one of our commands, it need not have the others."""
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -37,12 +54,18 @@ def _build() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_root)
-    commands = assess, watch, info, demo, evaluate, sleep, clips, cohort, corpus, sampling_study
-    for command in commands:
-        app.command()(command)
-    for entry in entry_points(group="sqi_ml.commands"):
-        app.command(entry.name)(entry.load())
+    is_named = bool(arguments) and arguments[0] in _COMMANDS
+    commands = {arguments[0]: _COMMANDS[arguments[0]]} if is_named else _COMMANDS | _added()
+    for name, command in commands.items():
+        app.command(name)(command)
     return app
+
+
+def _added() -> dict[str, Command]:
+    """The commands that training and serving add. The search reads every installed package."""
+    from importlib.metadata import entry_points
+
+    return {entry.name: entry.load() for entry in entry_points(group="sqi_ml.commands")}
 
 
 def _print_version(asked: bool) -> None:

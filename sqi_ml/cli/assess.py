@@ -1,7 +1,10 @@
 """The commands that assess one recording: ``assess``, ``sleep`` and ``demo``."""
 
+import gc
 import shlex
+import sys
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -69,6 +72,7 @@ def assess(
         raise sqi_ml.InputError(
             "Aligning an --ecg-file takes up any delay. Leave --ppg-delay-ms out."
         )
+    _import_library()
     with bars_while_reading():
         recording = sqi_ml.read(file, **vars(replace(reading, ecg="none") if ecg_file else reading))
         if ecg_file:
@@ -97,6 +101,7 @@ def sleep(
 
     check_writable(out)
     threads = _thread_count(threads)
+    _import_library()
     with bars_while_reading():
         night = sqi_ml.assess_night(
             file, events, model, threads=threads, **vars(reading), **vars(options)
@@ -148,6 +153,23 @@ def _thread_count(asked: int | None) -> int:
     count = min(available_cores(), MOST_THREADS) if asked is None else asked
     check_threads(count)
     return count
+
+
+def _import_library() -> None:
+    """Import what reads, assesses and saves, out of the garbage collector's sight.
+
+    The imports make many objects that last as long as the process. Searching those for garbage,
+    during the imports and again at the exit, would take a fifth of a short recording's time.
+    """
+    if "numpy" in sys.modules:  # the command was called by a program, whose collector is its own
+        return
+    gc.disable()
+    try:
+        for module in ("io.reader", "pipeline.assess", "report.result_folder"):
+            import_module(f"sqi_ml.{module}")
+        gc.freeze()
+    finally:
+        gc.enable()
 
 
 def _print_summary(result: "sqi_ml.Assessment", out: Path) -> None:
