@@ -7,9 +7,9 @@ and band edges are in Hz, and a ``size`` is a number of values.
 from functools import lru_cache
 
 import numpy as np
-from scipy import ndimage
 
 from sqi_ml._arrays import Floats
+from sqi_ml.dsp import ndimage
 from sqi_ml.dsp.butterworth import Butterworth
 
 _butterworth = lru_cache(maxsize=64)(Butterworth)
@@ -48,16 +48,12 @@ def odd_samples(duration_s: float, fs: float) -> int:
 
 def running_mean(x: Floats, size: int) -> Floats:
     """Centred mean of ``size`` values along the last axis, mirrored at the ends."""
-    return np.asarray(ndimage.uniform_filter1d(x, size, mode="reflect"))
+    return ndimage.uniform_filter1d(x, size)
 
 
 def running_median(x: Floats, size: int) -> Floats:
     """Centred median of ``size`` values, mirrored at the ends."""
-    if len(x) == 0:
-        return x
-    half = size // 2
-    padded = np.pad(x, half, mode="symmetric")
-    return np.asarray(ndimage.median_filter(padded, size)[half : half + len(x)])
+    return ndimage.median_filter(x, size)
 
 
 def ratio(top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:

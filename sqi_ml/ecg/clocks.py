@@ -13,7 +13,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import fft, ndimage
 
 from sqi_ml._arrays import Bools, Floats
 from sqi_ml.dsp.spans import nearest
@@ -254,6 +253,8 @@ def _clearest_spans(pulse_s: Floats, span_s: float) -> Iterator[Floats]:
 
 def _best_two(anchor_s: Floats, heartbeat_s: Floats, most_drift: float) -> tuple[Stretch, Stretch]:
     """The line on which most of these pulses meet a heartbeat, and the best of the other lines."""
+    from scipy import fft, ndimage  # they are slow to import, and most recordings never come here
+
     middle_s, span_s = (anchor_s[0] + anchor_s[-1]) / 2, float(np.ptp(anchor_s))
     start_s = heartbeat_s[0] - span_s
     size = fft.next_fast_len(round((heartbeat_s[-1] + span_s - start_s) / _BIN_S), real=True)

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from sqi_ml._arrays import Bools, Floats, Ints
+from sqi_ml.dsp import ndimage
 from sqi_ml.dsp.filters import bandpass, odd_samples, ratio, running_median
 from sqi_ml.dsp.peaks import find_peaks
 from sqi_ml.dsp.segments import windows

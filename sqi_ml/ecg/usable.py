@@ -10,9 +10,9 @@ cut out. The rules are our own.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from sqi_ml._arrays import Bools, Floats, Ints
+from sqi_ml.dsp import ndimage
 from sqi_ml.dsp.filters import ratio, running_median
 from sqi_ml.dsp.segments import paint, runs
 from sqi_ml.ecg.qrs import FilteredEcg
@@ -96,8 +96,9 @@ def _swamped(height: Floats, floor: Floats, likeness: Floats) -> Bools:
 def _muddled(contrast: Floats, best: Floats, likeness: Floats) -> Bools:
     """Three or more odd, indistinct complexes in a row, amid far clearer ones."""
     indistinct = contrast < np.minimum(RULES.edge_contrast * best, RULES.clear_contrast)
-    odd = indistinct & (likeness < RULES.burst_likeness)
-    return np.asarray(ndimage.binary_opening(odd, np.ones(3)))
+    starts, stops = runs(indistinct & (likeness < RULES.burst_likeness))
+    is_long = stops - starts >= 3
+    return paint(starts[is_long], stops[is_long], len(contrast))
 
 
 def _floor(trace: FilteredEcg, at: Ints) -> Floats:

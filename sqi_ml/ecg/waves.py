@@ -9,9 +9,9 @@ intervals. Times are in seconds, and heights in the ECG's unit.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from sqi_ml._arrays import Floats, Ints
+from sqi_ml.dsp import ndimage
 from sqi_ml.dsp.filters import ratio
 from sqi_ml.dsp.segments import windows
 
@@ -107,7 +107,7 @@ def t_peaks(t: Waves, qrs: Waves) -> Floats:
 def _smoothed(x: Floats, starts: Ints, size: int, sd: float) -> Floats:
     pad = int(3 * sd) + 1
     rows = windows(x, starts - pad, size + 2 * pad)
-    return np.asarray(ndimage.gaussian_filter1d(rows, sd, radius=pad)[:, pad:-pad])
+    return ndimage.gaussian_filter1d(rows, sd, radius=pad)[:, pad:-pad]
 
 
 def _extremes(rows: Floats, heights: Floats) -> tuple[Floats, Floats]:

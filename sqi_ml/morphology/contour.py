@@ -13,10 +13,10 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import fft, ndimage
 
 from sqi_ml._arrays import Floats, Ints
 from sqi_ml.detect.waveform import bridge_faults, prepare
+from sqi_ml.dsp import ndimage
 from sqi_ml.dsp.filters import ratio
 from sqi_ml.dsp.segments import argmax_between
 from sqi_ml.recording import Signal
@@ -139,6 +139,8 @@ class Contour:
 
 def _smooth(x: Floats, fs: float, up: int, down: int) -> Floats:
     """Filter samples and bring them to ``up / down`` times their rate, in one Fourier transform."""
+    from scipy import fft  # it is slow to import, and morphology is optional
+
     lead = math.ceil(_MIRRORED_S * fs / down)
     blocks = fft.next_fast_len(math.ceil(len(x) / down) + 2 * lead, real=True)
     padded = np.pad(x, (lead * down, (blocks - lead) * down - len(x)), mode="reflect")

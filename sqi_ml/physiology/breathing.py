@@ -9,10 +9,10 @@ most of the series share it. This way of fusing them is our own.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
 
 from sqi_ml._arrays import Bools, Floats, Ints
 from sqi_ml.detect.refine import parabola
+from sqi_ml.dsp import ndimage
 from sqi_ml.dsp.filters import bandpass, odd_samples, ratio, running_mean
 from sqi_ml.dsp.resample import sample_at
 from sqi_ml.dsp.spans import covered_s
@@ -125,17 +125,18 @@ class Fusion:
         )
         even = np.array([np.interp(time_s, beat_s, row) for row in values])
         series = bandpass(even, _FS, *self.band_hz)
-        power = ndimage.convolve1d(series**2, np.ones(odd_samples(self.level_s, _FS)))
+        power = ndimage.correlate1d(series**2, np.ones(odd_samples(self.level_s, _FS)))
         return (known * ratio(series, np.sqrt(power), 0.0)).astype(np.float32), known
 
     def _spectra(self, series: Floats, starts: Ints, heart_bpm: Floats) -> Floats:
         """Shares of power as methods x frames x bins, up to half the heart rate."""
         size = round(self.frame_s * _FS)
         frames = series[:, starts[:, None] + np.arange(size)] * np.hanning(size).astype(np.float32)
-        power = np.abs(fft.rfft(frames, _POINTS)) ** 2
+        # The scale does not matter. With this one, NumPy keeps to single precision, which is faster.
+        power = np.abs(np.fft.rfft(frames, _POINTS, norm="forward")) ** 2
         power *= _BIN_BPM * np.arange(power.shape[2]) < heart_bpm[:, None] / 2
         shares = ratio(power, power.sum(axis=2, keepdims=True), 0.0)
-        return np.asarray(ndimage.uniform_filter1d(shares, self.frames, axis=1))
+        return ndimage.uniform_filter1d(shares, self.frames, axis=1)
 
     def _vote(self, spectra: Floats) -> Floats:
         """Each frame's rate, or NaN where the peak is unclear or the methods disagree."""

@@ -8,7 +8,6 @@ set to zero and not counted, so that the interpolation across it adds no slow wa
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from sqi_ml._arrays import Bools, Floats
 from sqi_ml.dsp.filters import ratio
@@ -71,7 +70,7 @@ class Autoregressive:
         weights = np.linalg.solve(toeplitz, covariance[:, 1:, None])[..., 0]
         whitener = np.c_[np.ones(len(weights)), -weights]
         noise = np.sum(whitener * covariance, axis=1, keepdims=True)
-        return np.asarray(2 * noise / self.fs / np.abs(fft.rfft(whitener, _POINTS)) ** 2)
+        return np.asarray(2 * noise / self.fs / np.abs(np.fft.rfft(whitener, _POINTS)) ** 2)
 
     def _band(self, density: Floats, low_hz: float, high_hz: float) -> Floats:
         step_hz = self.fs / _POINTS

@@ -1,10 +1,16 @@
-"""Our filters, peaks and splines against the functions of SciPy that they stand in for."""
+"""Our signal processing against the functions of SciPy that it stands in for."""
+
+from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy import interpolate, signal
+import scipy.ndimage
+from scipy import interpolate, signal, special
 
 from sqi_ml.detect import refine
+from sqi_ml.detect.waveform import SLOPE_KERNEL
+from sqi_ml.dsp import ndimage, odds
 from sqi_ml.dsp.filters import bandpass, exponential_mean, lowpass
 from sqi_ml.dsp.peaks import find_peaks
 from sqi_ml.dsp.splines import cubic_spline, modified_akima
@@ -142,3 +148,90 @@ def test_the_contours_low_pass_is_a_chebyshev_filter():
     hz = np.linspace(0, 13, 500)
     gain = signal.freqs(*signal.cheby2(4, 20, 12, analog=True), hz)[1]
     np.testing.assert_allclose(contour._chebyshev_power(hz), np.abs(gain) ** 2, atol=1e-13)
+
+
+SHAPES = [(0,), (1,), (2,), (5,), (300,), (0, 9), (3, 1), (4, 50), (6, 7, 8)]
+MODES = ["reflect", "mirror", "nearest", "constant"]
+
+
+def arrays(shapes=SHAPES):
+    rng = np.random.default_rng(0)
+    for shape, dtype in product(shapes, (np.float32, np.float64)):
+        yield rng.normal(3, 1, shape[::-1]).round(1).astype(dtype).T
+
+
+def assert_as_scipy(name, *arguments, tolerance=0.0, **keywords):
+    actual = getattr(ndimage, name)(*arguments, **keywords)
+    expected = getattr(scipy.ndimage, name)(*arguments, **keywords)
+    atol = tolerance * np.finfo(expected.dtype).eps
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=atol, strict=True)
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize(
+    "weights", [(2,), (1, 2, 1), (1, 2, 2, 1), (0.3, 0, -1), (-1, -2, 0, 2, 1), np.ones(21) / 21]
+)
+def test_weighted_sums_match(weights, mode):
+    for x in arrays():
+        for axis in range(-x.ndim, x.ndim):
+            assert_as_scipy("correlate1d", x, weights, axis=axis, mode=mode, tolerance=30)
+
+
+def test_a_missing_value_spoils_only_the_sums_of_its_own_windows():
+    x = np.ones((3, 20))
+    x[0, -1], x[1, 9] = np.nan, np.inf
+    assert_as_scipy("correlate1d", x, (-1, 0, 1))
+
+
+def test_a_level_signal_has_a_slope_of_exactly_zero():
+    assert not ndimage.correlate1d(np.full(50, 1234.567), SLOPE_KERNEL, mode="nearest").any()
+
+
+def test_gaussian_smoothing_matches():
+    for x, sd in product(arrays(), (0.25, 2.56)):
+        assert_as_scipy("gaussian_filter1d", x, sd, radius=int(3 * sd) + 1, tolerance=30)
+
+
+@pytest.fixture(params=[np.inf, 0], ids=["by NumPy", "by SciPy"])
+def each_way(request, monkeypatch):
+    monkeypatch.setattr(ndimage, "sys", SimpleNamespace(modules={}))
+    monkeypatch.setattr(ndimage, "_patience_s", request.param)
+
+
+@pytest.mark.usefixtures("each_way")
+@pytest.mark.parametrize(("size", "origin"), [(1, 0), (2, 0), (5, 0), (5, -2), (8, 3), (41, 20)])
+def test_running_means_and_extremes_match_to_the_last_bit(size, origin):
+    for x in arrays():
+        for axis in range(-1, x.ndim):
+            assert_as_scipy("uniform_filter1d", x, size, axis=axis, origin=origin)
+        for name, mode in product(("maximum_filter1d", "minimum_filter1d"), MODES):
+            assert_as_scipy(name, x, size, mode=mode, origin=origin)
+    assert_as_scipy("uniform_filter1d", np.r_[np.ones(50), np.inf, 1, np.nan], size, origin=origin)
+
+
+@pytest.mark.usefixtures("each_way")
+@pytest.mark.parametrize("size", [1, 2, 3, 8, 31])
+def test_running_medians_match_to_the_last_bit(size):
+    padding = dict(zip(MODES, ["symmetric", "reflect", "edge", "constant"], strict=True))
+    for x, mode in product(arrays([(1,), (2,), (5,), (300,)]), MODES):
+        x[4::9] = np.inf
+        # SciPy's own mirroring goes wrong where a window is many times as long as the series.
+        expected = scipy.ndimage.median_filter(np.pad(x, size, padding[mode]), size)[size:-size]
+        np.testing.assert_array_equal(ndimage.median_filter(x, size, mode), expected, strict=True)
+
+
+@pytest.mark.parametrize("length", [1, 2, 5, 100, 40_000])
+def test_resampling_by_spline_matches(length):
+    rng = np.random.default_rng(length)
+    x, inside = rng.normal(3, 1, length), rng.uniform(-1, length, (1, length + 50))
+    assert_as_scipy("map_coordinates", x, inside, order=3, mode="nearest", tolerance=1e5)
+    beyond = np.array([[-1e6, -12.5, -3.2, length + 4.7, length + 30]])
+    assert_as_scipy("map_coordinates", x, beyond, order=3, mode="nearest", tolerance=1e10)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_log_odds_match(dtype):
+    x = np.array([-np.inf, -1e4, -30, -1, 0, 0.3, 9, 1e4, np.inf, np.nan], dtype)
+    p, eps = special.expit(x), np.finfo(dtype).eps
+    np.testing.assert_allclose(odds.expit(x), p, rtol=4 * eps, strict=True)
+    np.testing.assert_allclose(odds.logit(p), special.logit(p), 4 * eps, 4 * eps, strict=True)
