@@ -13,7 +13,7 @@ The modules are a toolbox, so read each when you meet it:
 - ``spans`` works on spans of time in seconds, such as the share of a window that pulses cover.
 - ``splines`` interpolates between unevenly spaced points, such as one value for each beat.
 
-``butterworth``, ``ndimage``, ``odds``, ``peaks`` and ``splines`` stand in for parts of SciPy, against
-which they are tested. Importing those would double the time of ``sqi-ml assess`` on a short
+``butterworth``, ``ndimage``, ``odds``, ``peaks`` and ``splines`` stand in for parts of SciPy,
+against which they are tested. Importing those would double the time of ``sqi-ml assess`` on a short
 recording. So a module that it loads may import SciPy only inside a function that it seldom calls.
 """

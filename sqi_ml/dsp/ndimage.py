@@ -1,7 +1,7 @@
 """The few functions of ``scipy.ndimage`` that ``assess`` needs, under their names there.
 
 Importing any part of SciPy takes as long as assessing a short recording, and NumPy is about as fast
-at most of these jobs. SciPy's running mean and median are faster, so those two change over to it
+at most of them. SciPy's running means and percentiles are faster, so those change over to it
 once there has been enough work to pay for the import. Both ways give the very same values.
 
 The arguments and the results are SciPy's. A filter slides a window along one axis, and gives an
@@ -98,20 +98,26 @@ def minimum_filter1d(x: Floats, size: int, mode: Mode = "reflect", origin: int =
 
 def median_filter(x: Floats, size: int, mode: Mode = "reflect") -> Floats:
     """The median of each window of a series. Of two middle values, it is the higher."""
+    return percentile_filter(x, 50, size, mode)
+
+
+def percentile_filter(x: Floats, percent: float, size: int, mode: Mode = "reflect") -> Floats:
+    """Of each window of a series, the value that has this share of the window below it."""
     if len(x) == 0:
         return x
     padded, half = _extended(x, size, -1, mode, 0, x.dtype), size // 2
+    rank = min(int(size * percent / 100), size - 1)
     if _is_time_for_scipy(loss_s=3e-7 * len(padded)) or np.isnan(x).any():  # NaN cannot be sorted
         from scipy import ndimage
 
-        return np.asarray(ndimage.median_filter(padded, size)[half : half + len(x)])
-    values, medians = padded.tolist(), []
+        return np.asarray(ndimage.rank_filter(padded, rank, size)[half : half + len(x)])
+    values, chosen = padded.tolist(), []
     window = sorted(values[: size - 1])
     for leaving, entering in zip(values, values[size - 1 :], strict=False):
         insort(window, entering)
-        medians.append(window[half])
+        chosen.append(window[rank])
         del window[bisect_left(window, leaving)]
-    return np.array(medians, x.dtype)
+    return np.array(chosen, x.dtype)
 
 
 def map_coordinates(

@@ -132,7 +132,7 @@ class Fusion:
         """Shares of power as methods x frames x bins, up to half the heart rate."""
         size = round(self.frame_s * _FS)
         frames = series[:, starts[:, None] + np.arange(size)] * np.hanning(size).astype(np.float32)
-        # The scale does not matter. With this one, NumPy keeps to single precision, which is faster.
+        # The scale does not matter. With this one, NumPy stays in single precision, for speed.
         power = np.abs(np.fft.rfft(frames, _POINTS, norm="forward")) ** 2
         power *= _BIN_BPM * np.arange(power.shape[2]) < heart_bpm[:, None] / 2
         shares = ratio(power, power.sum(axis=2, keepdims=True), 0.0)

@@ -211,13 +211,16 @@ def test_running_means_and_extremes_match_to_the_last_bit(size, origin):
 
 @pytest.mark.usefixtures("each_way")
 @pytest.mark.parametrize("size", [1, 2, 3, 8, 31])
-def test_running_medians_match_to_the_last_bit(size):
+def test_running_percentiles_match_to_the_last_bit(size):
     padding = dict(zip(MODES, ["symmetric", "reflect", "edge", "constant"], strict=True))
     for x, mode in product(arrays([(1,), (2,), (5,), (300,)]), MODES):
         x[4::9] = np.inf
         # SciPy's own mirroring goes wrong where a window is many times as long as the series.
-        expected = scipy.ndimage.median_filter(np.pad(x, size, padding[mode]), size)[size:-size]
-        np.testing.assert_array_equal(ndimage.median_filter(x, size, mode), expected, strict=True)
+        padded = np.pad(x, size, padding[mode])
+        for name, percent in [("median", ()), *(("percentile", (p,)) for p in (0, 35, 100))]:
+            actual = getattr(ndimage, f"{name}_filter")(x, *percent, size, mode)
+            expected = getattr(scipy.ndimage, f"{name}_filter")(padded, *percent, size)[size:-size]
+            np.testing.assert_array_equal(actual, expected, strict=True)
 
 
 @pytest.mark.parametrize("length", [1, 2, 5, 100, 40_000])
