@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -6,7 +8,8 @@ import pytest
 
 from sqi_ml import assess
 from sqi_ml.simulate import Simulation
-from tests.support import cli, serving, write_csv
+from tests.io.writers import write_e4, write_edf
+from tests.support import as_table, cli, serving, write_csv
 
 
 def test_demo_says_that_it_is_simulated(tmp_path):
@@ -50,6 +53,33 @@ def test_input_to_correct_exits_with_2_and_writes_nothing(tmp_path, content, mes
     assert done.code == 2
     assert message in done.err
     assert not (tmp_path / "out").exists()
+
+
+def write_with_ecg(folder):
+    """Six minutes at a rate that must be resampled, which is long enough for every table."""
+    recording = (
+        Simulation(360, fs=125, acc_fs=125, ecg_fs=125, motion_s=((30, 50),)).run().recording
+    )
+    table = as_table(recording).assign(ecg=recording.ecg.samples)
+    table.to_csv(folder / "in.csv", index=False, float_format="%.5f")
+    return folder / "in.csv"
+
+
+@pytest.mark.parametrize("write", [write_with_ecg, write_e4, write_edf])
+def test_a_short_file_is_assessed_without_the_slow_imports(tmp_path, write):
+    slow = ["scipy", "matplotlib", "wfdb", "dask", "sqi_ml_training", "sqi_ml_serving"]
+    program = (
+        f"import gc, sys, sqi_ml.cli; sys.modules.update(dict.fromkeys({slow}))\n"
+        "try: sqi_ml.cli.main()\n"
+        "finally: assert gc.isenabled()"
+    )
+    arguments = ["assess", write(tmp_path), "--out", tmp_path / "out"]
+    done = subprocess.run(
+        [sys.executable, "-c", program, *arguments], capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "out/report.html").exists()
+    assert ("PAT" in done.stdout) == (write is write_with_ecg)
 
 
 def test_a_flat_signal_is_a_result_with_a_warning(tmp_path):

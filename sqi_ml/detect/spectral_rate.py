@@ -12,8 +12,8 @@ of ``features.rhythm``. The heart rate in a result's ``hr_bpm`` comes from inter
 from dataclasses import dataclass
 
 import numpy as np
+from numpy import fft
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from sqi_ml._arrays import Floats, Ints
 from sqi_ml.dsp.filters import running_mean, running_median

@@ -12,11 +12,11 @@ rules are our own.
 """
 
 import numpy as np
-from scipy import ndimage
 
 from sqi_ml._arrays import Floats
 from sqi_ml.detect.pulses import FOOT_REACH, Pulses, highest_points, lowest_points
 from sqi_ml.detect.waveform import FS, SLOPE_KERNEL, Waveform
+from sqi_ml.dsp import ndimage
 from sqi_ml.dsp.filters import running_mean
 from sqi_ml.dsp.resample import sample_at
 from sqi_ml.dsp.segments import first_fall_below, windows

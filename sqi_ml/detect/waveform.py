@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from sqi_ml._arrays import Bools, Floats, Ints
 from sqi_ml.detect.spectral_rate import FRAME_STEP, SpectralRate
 from sqi_ml.detect.spectral_rate import FS as RATE_GRID_FS
-from sqi_ml.dsp import gaps
+from sqi_ml.dsp import gaps, ndimage
 from sqi_ml.dsp.filters import bandpass, running_mean
 from sqi_ml.dsp.resample import Regrid, acceleration, block_means
 from sqi_ml.recording import Recording, Signal

@@ -8,9 +8,9 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from sqi_ml._arrays import Bools, Floats
+from sqi_ml.dsp import ndimage
 from sqi_ml.dsp.filters import lowpass
 from sqi_ml.recording import Signal
 

@@ -10,10 +10,9 @@ No classifier reads it. Results report it for each window, and use it to explain
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from sqi_ml._arrays import Floats
-from sqi_ml.dsp import gaps
+from sqi_ml.dsp import gaps, ndimage
 from sqi_ml.dsp.filters import bandpass, ratio
 from sqi_ml.dsp.resample import acceleration
 from sqi_ml.dsp.spans import covered_s

@@ -6,9 +6,9 @@ filter then serves all stretches at once.
 """
 
 import numpy as np
-from scipy import ndimage
 
 from sqi_ml._arrays import Floats, Ints
+from sqi_ml.dsp import ndimage
 from sqi_ml.dsp.filters import running_mean
 
 BREAK_S = 4.0

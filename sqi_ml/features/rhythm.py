@@ -6,10 +6,10 @@ own. ``derived`` explains endings such as ``_change`` and ``_spread_5``.
 """
 
 import numpy as np
-from scipy import ndimage
 
 from sqi_ml._arrays import Floats
 from sqi_ml.detect.waveform import FS, on_rate_grid
+from sqi_ml.dsp import ndimage
 from sqi_ml.features.derived import changes, means, of_next, of_previous, relative, spreads
 from sqi_ml.features.view import Feature, PulseView
 

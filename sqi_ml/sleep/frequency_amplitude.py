@@ -11,7 +11,6 @@ from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import toeplitz
 
 from sqi_ml._arrays import Floats
 from sqi_ml.detect.waveform import FS, prepare
@@ -60,6 +59,8 @@ class FrequencyAmplitude:
 @cache
 def _frequency_weights() -> Floats:
     """The matrix W for which x'Wx / x'x is the centroid of x's zero-padded spectrum (Parseval)."""
+    from scipy.linalg import toeplitz  # it is slow to import, and `assess` never comes here
+
     return np.asarray(toeplitz(np.fft.irfft(np.fft.rfftfreq(_FFT_SIZE, 1 / FS))[:_WINDOW]))
 
 

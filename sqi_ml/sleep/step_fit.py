@@ -11,9 +11,9 @@ from functools import lru_cache, partial
 from itertools import combinations
 
 import numpy as np
-from scipy.special import expit
 
 from sqi_ml._arrays import Floats, Ints
+from sqi_ml.dsp.odds import expit
 from sqi_ml.sleep.least_squares import fit_bounded
 
 RATE_PER_S = 5.0  # the steepness of every logistic step

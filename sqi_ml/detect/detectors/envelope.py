@@ -11,10 +11,10 @@ statistics that their papers take from a whole record or from the last few detec
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from sqi_ml._arrays import Floats, Ints
 from sqi_ml.detect.waveform import FS, Waveform
+from sqi_ml.dsp import ndimage
 from sqi_ml.dsp.filters import odd_samples, ratio, running_median
 
 _REACH = odd_samples(3.0, FS)  # holds an upstroke even at 25 bpm

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from sqi_ml._arrays import Floats, Ints
 from sqi_ml.detect.detectors.envelope import maxima, usual_height, usual_interval
@@ -47,6 +46,8 @@ class Lazaro:
 
     def __call__(self, wave: Waveform) -> Ints:
         """The index of each pulse's steepest upstroke."""
+        from scipy import ndimage  # it is slow to import, but faster than ours for so many weights
+
         slope = ndimage.correlate1d(wave.raw, self._differentiator, mode="nearest")
         tops = maxima(slope, wave)
         usual = usual_height(slope, wave, tops)

@@ -9,10 +9,10 @@ together, the best. The method is our own.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from sqi_ml._arrays import Bools, Floats, Ints
 from sqi_ml.detect.waveform import BLOCK, FS, Waveform, on_rate_grid
+from sqi_ml.dsp import ndimage
 from sqi_ml.dsp.filters import running_mean
 
 _ROUNDS = 3

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from sqi_ml._arrays import Bools, Floats, Ints
+from sqi_ml.dsp.ndimage import median_filter
 from sqi_ml.errors import LimitError
 from sqi_ml.io.clock.fit import Fit, fit_clock
 from sqi_ml.io.clock.order import in_order

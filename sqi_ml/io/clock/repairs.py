@@ -6,9 +6,9 @@ In both cases the rows are in the right order, and sorting them by their stamps 
 from datetime import datetime, timedelta
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from sqi_ml._arrays import Bools, Floats
+from sqi_ml.dsp.ndimage import median_filter
 from sqi_ml.dsp.segments import runs
 from sqi_ml.io.clock.order import usual_step
 from sqi_ml.io.clock.stamps import PROBE_ROWS, Stamps

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from sqi_ml._arrays import Bools, Floats, Ints
+from sqi_ml.dsp.ndimage import minimum_filter1d
 from sqi_ml.io.clock.order import mean_step
 
 _BURST_STEPS = 0.25

@@ -7,9 +7,9 @@ keeps time with the steps, which is why the networks read the PPG both with and 
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
 
 from sqi_ml._arrays import Floats
+from sqi_ml.dsp import ndimage
 
 _BLOCK = 160  # 5 s at 32 Hz. A filter is fitted at each boundary between blocks.
 _BLOCK_WEIGHTS = (1, 2, 2, 1)  # of the blocks around that boundary

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
-from scipy.special import expit
 
 from sqi_ml._arrays import Bools, Floats
 from sqi_ml.detect.waveform import Waveform
+from sqi_ml.dsp import ndimage
 from sqi_ml.dsp.filters import odd_samples, running_mean
+from sqi_ml.dsp.odds import expit
 from sqi_ml.dsp.peaks import find_peaks
 from sqi_ml.dsp.resample import acceleration
 from sqi_ml.dsp.segments import windows

@@ -8,7 +8,7 @@ comes from, and ``decide_vetoes`` weighs them over the whole recording. docs/tru
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from sqi_ml._arrays import Bools, Columns, Floats, Ints
 from sqi_ml.detect.hidden_beats import LATEST_DIASTOLIC_S

@@ -10,11 +10,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
-from scipy.special import expit, logit
 
 from sqi_ml._arrays import Bools, Floats
+from sqi_ml.dsp import ndimage
 from sqi_ml.dsp.filters import running_mean
+from sqi_ml.dsp.odds import expit, logit
 from sqi_ml.model.network import inputs
 from sqi_ml.model.network.graphs import Answers, sureness
 from sqi_ml.model.network.inputs import RATES_BPM

@@ -6,13 +6,13 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import ndimage
 
 from sqi_ml._arrays import Bools, Columns, Floats, Ints
 from sqi_ml.detect.hidden_beats import hides_a_beat
 from sqi_ml.detect.pulses import delineate
 from sqi_ml.detect.refine import REFINEMENTS
 from sqi_ml.detect.waveform import FS, Piece
+from sqi_ml.dsp import ndimage
 from sqi_ml.dsp.segments import argmax_between
 from sqi_ml.dsp.spans import covered_s, nearest
 from sqi_ml.errors import ModelError
