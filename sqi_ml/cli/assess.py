@@ -146,7 +146,7 @@ def demo(*, out: Out = Path("out/demo"), options: Options) -> None:
 
 
 def _thread_count(asked: int | None) -> int:
-    """Our own threads take the cores, so the numerical libraries must not start theirs too."""
+    """The number of threads to use. They take the cores, so other libraries are kept to one."""
     from sqi_ml.threads import MOST_THREADS, available_cores, check_threads
 
     one_thread_each()
@@ -159,7 +159,7 @@ def _import_library() -> None:
     """Import what reads, assesses and saves, out of the garbage collector's sight.
 
     The imports make many objects that last as long as the process. Searching those for garbage,
-    during the imports and again at the exit, would take a fifth of a short recording's time.
+    during the imports and again at the exit, would slow a short recording by a tenth or more.
     """
     if "numpy" in sys.modules:  # the command was called by a program, whose collector is its own
         return

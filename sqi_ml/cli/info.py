@@ -1,4 +1,4 @@
-"""``sqi-ml info``."""
+"""The command that shows how a file would be read: ``info``."""
 
 from typing import TYPE_CHECKING
 

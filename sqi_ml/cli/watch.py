@@ -1,4 +1,4 @@
-"""``sqi-ml watch``."""
+"""The command that judges a signal while it arrives: ``watch``."""
 
 import shlex
 import signal

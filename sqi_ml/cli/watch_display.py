@@ -28,7 +28,7 @@ class Display:
     """Prints a line for every four seconds of signal, and all else on standard error.
 
     Args:
-        name: That of the input.
+        name: The name of the input.
         stop: Is set when nobody reads the output any more.
     """
 

@@ -71,7 +71,7 @@ def _spline_weights() -> Floats:
 
 
 def _steepest_line(flanks: Floats, size: int) -> tuple[Floats, Floats]:
-    """The line through the steepest ``size`` samples of each row: its fall, and its start."""
+    """The fall and the first value of the line through each row's steepest ``size`` samples."""
     fit = np.linalg.pinv(np.vander(np.arange(size), 2))
     slope, level = np.moveaxis(sliding_window_view(flanks, size, axis=1) @ fit.T, -1, 0)
     row, first = np.arange(len(flanks)), slope.argmin(axis=1)

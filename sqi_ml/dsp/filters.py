@@ -52,7 +52,7 @@ def running_mean(x: Floats, size: int) -> Floats:
 
 
 def running_median(x: Floats, size: int) -> Floats:
-    """Centred median of ``size`` values, mirrored at the ends."""
+    """Centred median of ``size`` values of a series, mirrored at the ends."""
     return ndimage.median_filter(x, size)
 
 

@@ -1,8 +1,8 @@
 """The few functions of ``scipy.ndimage`` that ``assess`` needs, under their names there.
 
-Importing any part of SciPy takes as long as assessing a short recording, and NumPy is about as fast
-at most of them. SciPy's running means and percentiles are faster, so those change over to it
-once there has been enough work to pay for the import. Both ways give the very same values.
+Importing any part of SciPy takes as long as assessing a short recording, and NumPy does most of
+these jobs about as fast. SciPy's running means and percentiles are faster, so those change over to
+it once there has been enough work to pay for the import. Both ways give the very same values.
 
 The arguments and the results are SciPy's. A filter slides a window along one axis, and gives an
 array of its input's shape and type. Sums are made in double precision. ``mode`` says how the signal

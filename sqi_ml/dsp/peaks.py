@@ -7,6 +7,8 @@ import numpy as np
 from sqi_ml._arrays import Bools, Floats, Ints
 from sqi_ml.dsp.segments import paint, runs
 
+_FEW_PEAKS = 100  # a plain loop is faster for fewer
+
 
 def find_peaks(x: Floats, distance: float, height: float = -np.inf) -> Ints:
     """The indices of the local maxima, in order.
@@ -22,8 +24,9 @@ def find_peaks(x: Floats, distance: float, height: float = -np.inf) -> Ints:
     at = _local_maxima(x)
     heights = x[at].astype(np.float64)
     is_tall = heights >= height
-    at = at[is_tall]
-    return at[_survivors(at, heights[is_tall], math.ceil(distance))]
+    at, rank = at[is_tall], np.empty(is_tall.sum(), np.intp)
+    rank[np.argsort(heights[is_tall])] = np.arange(len(at))
+    return at[_survivors(at, rank, math.ceil(distance))]
 
 
 def _local_maxima(x: Floats) -> Ints:
@@ -37,16 +40,18 @@ def _local_maxima(x: Floats) -> Ints:
     return (first + last)[falls] // 2
 
 
-def _survivors(at: Ints, heights: Floats, distance: int) -> Bools:
-    """Which peaks are left when each, from the highest down, has removed its close neighbours."""
-    order = np.argsort(heights)
-    rank = np.zeros(len(at) + 1, np.intp)  # with a spare entry, at which a range may stop
-    rank[order] = np.arange(len(at))
+def _survivors(at: Ints, rank: Ints, distance: int) -> Bools:
+    """Which peaks are left when each, from the highest rank down, has removed those close to it."""
     first, stop = np.searchsorted(at, at - distance, "right"), np.searchsorted(at, at + distance)
     # Most are settled at once: a peak that is the highest in its reach stays, and clears it.
-    stays: Bools = np.maximum.reduceat(rank, np.c_[first, stop].ravel())[::2] == rank[:-1]
-    is_settled = paint(first[stays], stop[stays], len(at))
-    rest, cleared = order[~is_settled[order]][::-1], bytearray(len(at))
+    highest = np.maximum.reduceat(np.append(rank, 0), np.c_[first, stop].ravel())[::2]
+    stays: Bools = highest == rank
+    rest = np.flatnonzero(~paint(first[stays], stop[stays], len(at)))
+    if _FEW_PEAKS < len(rest) < 0.75 * len(at):
+        stays[rest] = _survivors(at[rest], rank[rest], distance)
+        return stays
+    # In a fading signal each peak waits for the one before it, so they are taken one by one.
+    rest, cleared = rest[np.argsort(-rank[rest])], bytearray(len(at))
     for peak, low, high in np.c_[rest, first[rest], stop[rest]].tolist():
         if not cleared[peak]:
             stays[peak], cleared[low:high] = True, b"\1" * (high - low)

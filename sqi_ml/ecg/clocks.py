@@ -81,10 +81,10 @@ class Stretch:
 
 
 def needs_no_move(pulse_s: Floats, heartbeat_s: Floats) -> bool:
-    """Whether heartbeats that should be on the PPG's clock are, to within a device's delay.
+    """Whether the heartbeats are on the PPG's clock already, to within a device's delay.
 
-    In a steady rhythm, the pulses also fall on heartbeats that are many beats off. So they are only
-    if no other offset fits clearly better.
+    In a steady rhythm, the pulses also fall on heartbeats that are many beats off. So the answer is
+    yes only if no other offset fits clearly better.
     """
     given = on_one_clock(pulse_s, heartbeat_s)
     if _share_of_hits(given, pulse_s, heartbeat_s) < _SURE_SHARE:
@@ -169,6 +169,7 @@ def _in_overlap(line: Stretch, pulse_s: Floats, heartbeat_s: Floats) -> Floats:
 def _sure_fits(
     pulse_s: Floats, heartbeat_s: Floats, searches: Sequence[tuple[float, float]]
 ) -> Iterator[Stretch]:
+    """The lines that pass every test against chance, sought with each of ``searches`` in turn."""
     for span_s, most_drift in searches:
         for anchor_s in _clearest_spans(pulse_s, span_s):
             best, rival = _best_two(anchor_s, heartbeat_s, most_drift)

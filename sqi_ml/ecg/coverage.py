@@ -27,6 +27,11 @@ class Energy:
 
     The paper compares that variance with ``factor`` times the median, so its verdict depends on
     gain. Here it is the median squared: the paper's rule for a PPG whose median square is 1.
+
+    Attributes:
+        variance_s: The length of the running variance of the squared PPG.
+        median_s: The length of its running median.
+        factor: The variance of an artifact is at least this many times the squared median.
     """
 
     variance_s: float = 5.0
@@ -61,6 +66,6 @@ def counts(time_s: Floats, from_s: Floats) -> Ints:
 
 
 def coverage(heartbeats: Ints, found: Ints) -> float:
-    """The share of segments in which the number found is within 10% of the ECG's; NaN of none."""
+    """The share of segments whose count is within 10% of the ECG's, or NaN without segments."""
     agree: Bools = 100 * np.abs(found - heartbeats) <= _TOLERANCE_PERCENT * heartbeats
     return float(agree.mean()) if len(agree) else np.nan

@@ -135,9 +135,13 @@ def find_complexes(trace: FilteredEcg) -> Ints:
     if len(beats) < 3:
         return beats
     for _ in range(3):
-        beats = np.union1d(beats, _search_back(trace, beats, faint))
+        if len(missed := _search_back(trace, beats, faint)) == 0:
+            break
+        beats = np.union1d(beats, missed)
     for _ in range(2):
-        beats = beats[~_intruders(trace, beats)]
+        if not (is_intruder := _intruders(trace, beats)).any():
+            break
+        beats = beats[~is_intruder]
     return beats
 
 
@@ -171,8 +175,10 @@ def _search_back(trace: FilteredEcg, beats: Ints, faint: Ints) -> Ints:
 
 def _intruders(trace: FilteredEcg, beats: Ints) -> Bools:
     """Which complexes have an odd shape and split an ordinary interval in two."""
-    likeness = trace.likeness(beats)
-    odd = (likeness < RULES.intruder_likeness) & (likeness == ndimage.minimum_filter1d(likeness, 3))
     splits = np.zeros(len(beats), dtype=bool)
     splits[1:-1] = beats[2:] - beats[:-2] < RULES.intruder_intervals * _usual_interval(beats)[1:]
+    if not splits.any():
+        return splits
+    likeness = trace.likeness(beats)
+    odd = (likeness < RULES.intruder_likeness) & (likeness == ndimage.minimum_filter1d(likeness, 3))
     return np.asarray(odd & splits)

@@ -8,6 +8,7 @@ cut out. The rules are our own.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,19 +65,37 @@ class UsableRules:
 RULES = UsableRules()
 
 
+class _Measures(NamedTuple):
+    """The four measures of each complex, as ``UsableRules`` describes them."""
+
+    contrast: Floats
+    likeness: Floats
+    sharpness: Floats
+    step: Floats
+
+    def medians(self, voters: int) -> "_Measures":
+        """The running median of each measure, over so many complexes."""
+        return _Measures(*(running_median(measure, voters) for measure in self))
+
+    def passes(self, least_contrast: float, least_likeness: float) -> Bools:
+        """Where all four measures are those of a real complex."""
+        distinct = (self.contrast > least_contrast) & (self.likeness > least_likeness)
+        distinct |= self.contrast > RULES.clear_contrast
+        return distinct & (self.sharpness > RULES.sharpness) & (self.step < RULES.step)
+
+
 def in_usable_ecg(trace: FilteredEcg, at: Ints) -> Bools:
     """Which of the complexes at these indices lie in usable ECG."""
     height, floor = trace.envelope[at], _floor(trace, at)
     contrast, likeness = ratio(height, floor, 0), trace.likeness(at)
-    measures = contrast, likeness, trace.sharpness(at), _baseline_step(trace, at)
+    alone = _Measures(contrast, likeness, trace.sharpness(at), _baseline_step(trace, at))
     # The same test is put to three widths of median: a few complexes, many, and each one alone.
-    local = _medians_pass(measures, RULES.voters, RULES.contrast, RULES.likeness)
-    wide = _medians_pass(measures, RULES.wide_voters, RULES.wide_contrast, RULES.wide_likeness)
-    twinned = _medians_pass(measures, RULES.voters, RULES.wide_contrast, RULES.likeness) & (
-        likeness > RULES.twin
-    )
-    clear = _medians_pass(measures, 1, RULES.wide_contrast, RULES.wide_likeness)
-    best = ndimage.maximum_filter1d(running_median(contrast, RULES.voters), RULES.wide_voters)
+    few, many = alone.medians(RULES.voters), alone.medians(RULES.wide_voters)
+    local = few.passes(RULES.contrast, RULES.likeness)
+    wide = many.passes(RULES.wide_contrast, RULES.wide_likeness)
+    twinned = few.passes(RULES.wide_contrast, RULES.likeness) & (likeness > RULES.twin)
+    clear = alone.passes(RULES.wide_contrast, RULES.wide_likeness)
+    best = ndimage.maximum_filter1d(few.contrast, RULES.wide_voters)
     clear &= contrast > np.minimum(RULES.edge_contrast * best, 2 * RULES.clear_contrast)
     inside = _trimmed(local, clear, clear & (wide | twinned))
     inside &= ~_muddled(contrast, best, likeness)
@@ -111,15 +130,6 @@ def _baseline_step(trace: FilteredEcg, at: Ints) -> Floats:
     """How far the level differs across each complex, as a share of its deflection."""
     rows = trace.around(trace.samples, at, 0.2)
     return ratio(np.abs(rows[:, -1] - rows[:, 0]), np.ptp(rows, axis=1), 1)
-
-
-def _medians_pass(
-    measures: tuple[Floats, ...], voters: int, contrast: float, likeness: float
-) -> Bools:
-    """Where the running medians of all four measures, over ``voters`` complexes, pass."""
-    stands_out, alike, sharpness, step = (running_median(m, voters) for m in measures)
-    distinct = ((stands_out > contrast) & (alike > likeness)) | (stands_out > RULES.clear_contrast)
-    return np.asarray(distinct & (sharpness > RULES.sharpness) & (step < RULES.step))
 
 
 def _trimmed(local: Bools, clear: Bools, sure: Bools) -> Bools:

@@ -130,7 +130,7 @@ def load_model(folder: str | os.PathLike[str] | None = None) -> Model:
 def as_model(source: ModelSource, detector: str | None = None) -> Model:
     """The model that a caller named, loaded if it is not yet.
 
-    Who names a classic detector and no model gets the classic model, which was fitted to its beats.
+    A classic detector without a model means the classic model, which was fitted to its beats.
     """
     if isinstance(source, Model):
         return source
@@ -156,7 +156,7 @@ def shipped(name: str = "default") -> Model:
 
 
 def shipped_folder(name: str = "default") -> Path:
-    """Where such a model, or the clip model, is installed."""
+    """Where a shipped model of pulses, or that of clips, is installed."""
     return Path(str(resources.files("sqi_ml_models") / name))
 
 

@@ -83,7 +83,7 @@ INDICES = {
 
 
 def measure_indices(contour: Contour, points: Points) -> Columns:
-    """The indices of each pulse, with its ``height``. NaN where a point that they need is."""
+    """The indices of each pulse, with its ``height``. One that lacks a point is NaN."""
     ms = 1000 / contour.fs
     pulse = _Outline(contour, points)
     before_notch = pulse.area_until(points.notch)

@@ -209,7 +209,12 @@ class Tachogram:
         step_product = step_ms * np.roll(step_ms, 1)
         alternation = -ratio(total(step_product), total(step_ms**2 * np.isfinite(step_product)))
         noisy = (fraction(adjacent_ms) < _NEEDS.patchy_share) & (alternation > _NEEDS.alternation)
-        reason = np.select([irregular, too_few, noisy], [1, 0, 3], -1)  # indices into REASONS
+        causes = {
+            "irregular rhythm": irregular,
+            "too few intervals": too_few,
+            "timing noise": noisy,
+        }
+        reason = np.select(list(causes.values()), list(map(REASONS.index, causes)), -1)
         return {
             **{name: np.where(reason < 0, values, np.nan) for name, values in figures.items()},
             "normal_fraction": fraction(normal_ms),
@@ -250,7 +255,11 @@ def measure_variability(beat_s: Floats, ibi_ms: Floats, duration_s: float) -> Va
 
 
 def five_minutes_of(from_s: Floats, to_s: Floats) -> tuple[Ints, Floats, Floats]:
-    """Cut each span into windows from its own start: which span each is of, its start, its end."""
+    """Cut each span into windows of five minutes, counted from its own start.
+
+    Returns:
+        For each window, the index of its span, its start and its end.
+    """
     counts = np.maximum(np.ceil((to_s - from_s) / WINDOW_S - 1e-9), 1).astype(np.intp)
     span = np.repeat(np.arange(len(counts)), counts)
     starts_s = from_s[span] + WINDOW_S * (np.arange(len(span)) - (np.cumsum(counts) - counts)[span])
@@ -261,7 +270,7 @@ def _with_spectrum(table: Columns, powers: Floats, share: Floats) -> Columns:
     """Add the frequency-domain columns, from LF and HF power as 2 x windows."""
     lf, hf = powers
     rest = dict(table)
-    reason = rest.pop("reason")
+    reason, no_spectrum = rest.pop("reason"), REASONS.index("too few intervals for a spectrum")
     return rest | {
         "lf_ms2": lf,
         "hf_ms2": hf,
@@ -269,5 +278,5 @@ def _with_spectrum(table: Columns, powers: Floats, share: Floats) -> Columns:
         "lf_nu": 100 * ratio(lf, lf + hf),
         "hf_nu": 100 * ratio(hf, lf + hf),
         "spectrum_fraction": share,
-        "reason": np.where((reason < 0) & np.isnan(lf), 2, reason),
+        "reason": np.where((reason < 0) & np.isnan(lf), no_spectrum, reason),
     }

@@ -93,7 +93,11 @@ class PostProcessing:
     ) -> Columns:
         """Make the series from a PAT, or NaN, for every heartbeat.
 
-        The heartbeats that ``replaced`` marks have a value, but not their own.
+        Args:
+            r_peak_s: The time of every heartbeat.
+            pat_ms: The PAT of each, or NaN where it cannot be trusted.
+            duration_s: The recording's length, which the series spans.
+            replaced: The heartbeats that have a value, but not their own.
 
         Returns:
             The columns ``time_s``, ``pat_ms`` and ``filled``. The last marks the samples whose

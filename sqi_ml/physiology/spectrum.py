@@ -23,6 +23,8 @@ class Autoregressive:
     """A Yule-Walker spectrum, with the bands of Reali 2022.
 
     Attributes:
+        lf_hz: The band of low frequencies.
+        hf_hz: The band of high frequencies.
         fs: The rate at which a cubic spline through the intervals is sampled.
         order: The order of the autoregressive model.
         reach_s: A sample further than this from every interval is missing.

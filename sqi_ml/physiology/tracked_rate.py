@@ -73,7 +73,7 @@ class TrackedRate:
         return bpm, reported_s / duration_s
 
     def of_span(self, threshold: float, from_s: float, to_s: float) -> tuple[float, float]:
-        """Like ``overall`` for one span, as if it were all there is. It gives seconds, no share."""
+        """The mean rate of a span, as if it were the whole recording, and its reported seconds."""
         if len(self.bpm) == 0:
             return np.nan, np.nan
         frames = self.frames_in(from_s, to_s)

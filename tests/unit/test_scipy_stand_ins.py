@@ -103,8 +103,8 @@ def test_the_exponential_mean_matches_a_recursive_filter(length):
 
 def test_peaks_match_with_plateaus_ties_and_missing_values():
     rng = np.random.default_rng(0)
-    for _ in range(1500):
-        x = rng.integers(0, rng.choice([2, 4, 1000]), rng.choice([0, 1, 2, 3, 5, 40, 300]))
+    for _ in range(1000):
+        x = rng.integers(0, rng.choice([2, 4, 1000]), rng.choice([0, 1, 2, 3, 5, 40, 300, 5000]))
         x = x.astype(rng.choice([np.float32, np.float64])) / 10
         x[rng.random(len(x)) < rng.choice([0, 0.1])] = rng.choice([np.nan, np.inf, -np.inf])
         limits = {"distance": rng.choice([1, 2, 2.5, 6, 30]), "height": rng.choice([-np.inf, 0.1])}
