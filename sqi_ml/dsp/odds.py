@@ -8,7 +8,7 @@ from sqi_ml._arrays import Floats
 def expit(log_odds: Floats) -> Floats:
     """The probability that has these log odds."""
     with np.errstate(over="ignore"):
-        return 1 / (1 + np.exp(-log_odds))
+        return np.asarray(1 / (1 + np.exp(-log_odds)))
 
 
 def logit(probability: Floats) -> Floats:
