@@ -44,17 +44,33 @@ def conv_layer(inputs: int, outputs: int, size: tuple[int, int], dilation: int =
 
 
 def _waves(hz: np.ndarray, size: int, fs: int, taper: float) -> Tensor:
-    """A cosine and a sine of each frequency, under this power of a Hann window."""
-    phase = 2 * np.pi * np.outer(hz, np.arange(size) / fs)
-    waves = np.vstack([np.cos(phase), np.sin(phase)]) * np.hanning(size) ** taper * 2 / size
-    return torch.tensor(waves[:, None], dtype=torch.float32)
+    """The first half of a cosine and of a sine of each frequency, under a power of a Hann window.
+
+    Their phase is zero in the middle of the window, so each second half mirrors the first.
+    """
+    phase = 2 * np.pi * np.outer(hz, (np.arange(size) - (size - 1) / 2) / fs)
+    waves = np.stack([np.cos(phase), np.sin(phase)]) * np.hanning(size) ** taper * 2 / size
+    return torch.tensor(waves[:, :, : size // 2], dtype=torch.float32)
 
 
 def _power(signals: Tensor, waves: Tensor, fs: int) -> Tensor:
-    """From signals x 1 x samples, signals x the frequencies of the ``waves`` x frames."""
-    parts = functional.conv1d(signals, waves, stride=FRAME_STEP_S * fs, padding=waves.shape[2] // 2)
-    real, imaginary = (parts * parts).chunk(2, dim=1)
-    return real + imaginary
+    """From signals x samples, signals x the frequencies of the ``_waves`` x frames.
+
+    A cosine sees only the sum of a frame's two mirrored halves, and a sine only their difference.
+    Folding each frame first therefore halves the multiplications.
+    """
+    step, half = FRAME_STEP_S * fs, waves.shape[2]
+    steps = torch.unflatten(functional.pad(signals, (half, half)), 1, (-1, step)).transpose(1, 2)
+    backward, per_frame = steps[:, range(step - 1, -1, -1)], 2 * int(half) // step
+
+    def nth_of_each_frame(of_steps: Tensor, place: int) -> Tensor:
+        return of_steps[:, :, place : place + 1 - per_frame or None]
+
+    places = range(per_frame // 2)
+    early = torch.cat([nth_of_each_frame(steps, place) for place in places], dim=1)
+    late = torch.cat([nth_of_each_frame(backward, per_frame - 1 - place) for place in places], 1)
+    real, imaginary = waves[0] @ (early + late), waves[1] @ (early - late)
+    return real * real + imaginary * imaginary
 
 
 class BeatNetwork(nn.Module):
@@ -156,7 +172,7 @@ class RateNetwork(nn.Module):
 
     def _power(self, signals: Tensor) -> Tensor:
         """From batch x signals x samples, batch x signals x frequencies x frames."""
-        slow = functional.avg_pool1d(signals, FS // _SPECTRUM_FS).flatten(0, 1)[:, None]
+        slow = functional.avg_pool1d(signals, FS // _SPECTRUM_FS).flatten(0, 1)
         return torch.unflatten(_power(slow, self.waves, _SPECTRUM_FS), 0, (-1, _SPECTRA))
 
     def _at_harmonics(self, power: Tensor, count: int) -> Tensor:
@@ -207,7 +223,7 @@ class SourceNetwork(nn.Module):
     def forward(self, inputs: Tensor) -> Tensor:
         """From batch x rows x samples, the score of each source: batch x ``SOURCES`` x frames."""
         rows = inputs[:, [ROWS.index(name) for name in SOURCE_ROWS]]
-        both = torch.cat([self._of_shapes(rows), self._of_lines(rows[:, :1])], dim=1)
+        both = torch.cat([self._of_shapes(rows), self._of_lines(rows[:, 0])], dim=1)
         scores: Tensor = self.source(self.last(both))
         return scores[:, :, 0]
 
