@@ -7,6 +7,7 @@ In the order in which they run:
 - ``detectors`` find each pulse's upstroke. The default one is guided by the heart rate that
   ``spectral_rate`` follows.
 - ``pulses`` adds each foot and systolic peak, and ``refine`` places them between samples.
+- ``steady`` moves the feet and peaks that would jump from pulse to pulse.
 - ``diastole`` adds the dicrotic notch and the diastolic peak.
 - ``hidden_beats`` looks for weak, early beats between the pulses that were found.
 

@@ -19,6 +19,10 @@ _EXCERPT = round(180 * FS)
 _EXCERPTS = 12
 _USUAL_SKEW = 0.5  # a skew of the height up to this says nothing of polarity
 _SLOPE_WEIGHT = 1.4
+_LARGEST_SKEW = 1.5
+
+MOST_UPRIGHTNESS = (_SLOPE_WEIGHT + 1) * _LARGEST_SKEW - _USUAL_SKEW
+"""``uprightness`` is never further from zero than this."""
 
 
 @step(WHOLE_RECORDING)
@@ -51,5 +55,5 @@ def _weighted_skews(wave: Waveform) -> Floats:
     weight = (
         wave.spectral_rate.purity[frame] / np.maximum(wave.spectral_rate.rate_hz[frame], 1)
     ) ** 3
-    skews = np.clip([wave.slope_skew, wave.height_skew], -1.5, 1.5)
+    skews = np.clip([wave.slope_skew, wave.height_skew], -_LARGEST_SKEW, _LARGEST_SKEW)
     return np.append(skews @ weight, weight.sum())

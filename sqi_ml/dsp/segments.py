@@ -7,7 +7,6 @@ positions here are indices; ``spans`` does the like for times in seconds.
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import accumulate
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -40,10 +39,12 @@ def best_stretches(evidence: Floats, cost: float, end_cost: float = 0) -> Bools:
     """
     if len(evidence) == 0:
         return np.zeros(0, dtype=bool)
-    steps = accumulate(
-        evidence.tolist(), lambda lead, gain: min(max(lead, -cost), cost) + gain, initial=-end_cost
-    )
-    lead = np.fromiter(steps, np.float64)[1:]  # of the best way to be inside, over being outside
+    # How far the best way to be inside a stretch leads the best way to be outside, at each value.
+    leads, ahead = [], -end_cost
+    for gain in evidence.tolist():  # comparisons, since ``min`` and ``max`` take five times as long
+        ahead = gain + (cost if ahead > cost else -cost if ahead < -cost else ahead)
+        leads.append(ahead)
+    lead = np.array(leads, np.float64)
     # Where neither leads by the cost of changing, the next value's state is kept.
     is_settled = np.abs(lead) > cost
     is_settled[-1], lead[-1] = True, lead[-1] - end_cost

@@ -132,6 +132,7 @@ def _measure_stretch(channels: Channels, times: PulseTimes, rows: Ints) -> Colum
 
 
 def _digits(unit: str) -> int:
+    """Unlike ``spans.digits_of``, four for a percentage, since a perfusion index is often 0.1%."""
     return 2 if unit == "ms" else 4
 
 

@@ -22,20 +22,27 @@ def cut_into_pieces(channels: Channels, reach: Reach) -> Iterator[Piece]:
         reach: That of the steps which will read the pieces. The margins are at least this wide,
             so those steps give the same results as they would on the whole recording.
     """
-    return (_prepare_piece(channels, reach, first) for first in _firsts(channels))
+    return (_prepare_piece(channels, reach, owned) for owned in _spans(channels, PIECE_S))
 
 
 def map_pieces(work: Callable[[Piece], Value], channels: Channels, reach: Reach) -> list[Value]:
-    """Work on each of the same pieces, on threads if there are any. Each is dropped once done."""
-    return map_parts(lambda first: work(_prepare_piece(channels, reach, first)), _firsts(channels))
+    """Work on each piece, on threads if there are any. Each is dropped once done.
+
+    This is for a model's costly work, which is done twice where pieces overlap. So the pieces are
+    twice as long as those of ``cut_into_pieces``.
+    """
+    spans = _spans(channels, 2 * PIECE_S)
+    return map_parts(lambda owned: work(_prepare_piece(channels, reach, owned)), spans)
 
 
-def _firsts(channels: Channels) -> range:
-    return range(0, grid_length(channels.recording), round(PIECE_S * FS))
+def _spans(channels: Channels, length_s: float) -> list[tuple[int, int]]:
+    """The first point of the 64 Hz grid that each piece owns, and the point after its last."""
+    size = round(length_s * FS)
+    return [(first, first + size) for first in range(0, grid_length(channels.recording), size)]
 
 
-def _prepare_piece(channels: Channels, reach: Reach, first: int) -> Piece:
-    recording, reach, stop = channels.recording, prepare.reach + reach, first + round(PIECE_S * FS)
+def _prepare_piece(channels: Channels, reach: Reach, owned: tuple[int, int]) -> Piece:
+    recording, reach, (first, stop) = channels.recording, prepare.reach + reach, owned
     back, ahead = _margin_samples(reach.back_s), _margin_samples(reach.ahead_s)
     span = max(0, first - back), min(grid_length(recording), stop + ahead)
     wave = prepare(recording, *span, inverted=channels.inverted, turns_s=channels.turns_s)

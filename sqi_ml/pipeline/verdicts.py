@@ -33,9 +33,7 @@ class Verdicts:
     ibi_ms: Floats
 
 
-@step(
-    Reach(20, 15)
-)  # the rule for a model without an interval output reads five intervals each way
+@step(Reach(20, 15))  # without an interval output, the rule reads five intervals each way
 def decide_verdicts(pulses: ScoredPulses, thresholds: Mapping[str, float]) -> Verdicts:
     """Hold each probability against its threshold."""
     times, probabilities = pulses.times, pulses.probabilities

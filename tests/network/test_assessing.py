@@ -12,8 +12,11 @@ import pytest
 
 import sqi_ml
 from sqi_ml import ModelError, Recording, Signal, assess
+from sqi_ml.detect.waveform import prepare
 from sqi_ml.dsp.spans import nearest
 from sqi_ml.features import FEATURE_SETS
+from sqi_ml.model.network.graphs import Graphs
+from sqi_ml.model.network.scorer import NETWORKS
 from sqi_ml.physiology.tracked_rate import TrackedRate
 from sqi_ml.simulate import Simulation
 from tests.support import assert_same_result, between, cli, serving, write_csv
@@ -194,9 +197,31 @@ def test_pieces_give_the_same_rate_as_the_whole(network, monkeypatch, duration_s
     simulation = Simulation(duration_s, motion_s=((190, 230),), dropouts_s=((395, 410),))
     recording, columns = simulation.run().recording, ["hr_tracked_bpm", "p_hr"]
     whole = assess(recording, network, step_s=2, hr_threshold=0).windows
-    monkeypatch.setattr("sqi_ml.pipeline.pieces.PIECE_S", 200)
+    monkeypatch.setattr("sqi_ml.pipeline.pieces.PIECE_S", 100)
     pieces = assess(recording, network, step_s=2, hr_threshold=0).windows
     pd.testing.assert_frame_equal(pieces[columns], whole[columns], rtol=2e-3, atol=0.02)
+
+
+@pytest.mark.parametrize("duration_s", [1.5, 60, 62, 151.3])
+def test_the_networks_answer_alike_in_cuts_and_in_one_run(network_folder, monkeypatch, duration_s):
+    files = ((network_folder / f"{name}.onnx").read_bytes() for name in NETWORKS)
+    graphs = Graphs(*files)
+    recording = Simulation(160, motion_s=((40, 70),)).run().recording
+    wave = prepare(recording, 0, round(64 * duration_s))
+    whole = graphs.answers([wave])
+    monkeypatch.setattr("sqi_ml.model.network.graphs._FRAMES_AT_ONCE", 15)
+    for name, in_cuts in vars(graphs.answers([wave])).items():
+        np.testing.assert_allclose(in_cuts, getattr(whole, name), atol=1e-4, err_msg=name)
+
+
+def test_a_still_wrist_has_no_remainder_of_rounding_for_trees_to_split_on(network):
+    recording = Simulation(300, motion_s=((20, 60),)).run().recording
+    still = recording.acc.samples.copy()
+    still[round(80 * recording.acc.fs) :] = [0, 0, 1]
+    recording = replace(recording, acc=replace(recording.acc, samples=still))
+    pulses = assess(recording, network, features=True).pulses
+    assert (pulses.remainder[pulses.beat_s.between(30, 50)] != 0).all()
+    assert (pulses.remainder[pulses.beat_s > 120] == 0).all()
 
 
 def test_verdicts_hardly_change_when_the_future_is_cut_off_after_four_seconds(network, simulated):

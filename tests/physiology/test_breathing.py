@@ -76,7 +76,7 @@ def test_pieces_give_the_same_as_the_whole(monkeypatch):
     recording = Simulation(900, dropouts_s=((290, 305),)).run().recording
     whole = pulses_of(recording).measures.respirograms
     rate_bpm = assess(recording).windows.breathing_rate_bpm
-    monkeypatch.setattr("sqi_ml.pipeline.pieces.PIECE_S", 200)
+    monkeypatch.setattr("sqi_ml.pipeline.pieces.PIECE_S", 100)
     monkeypatch.setattr(breathing, "_PIECE_S", 150)
     pieces = pulses_of(recording).measures.respirograms
     np.testing.assert_allclose(pieces, whole, atol=1e-6)

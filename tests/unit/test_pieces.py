@@ -46,7 +46,7 @@ def assert_same_in_pieces(recording, piece_s):
     motion_s=span,
     dropouts_s=span,
     ecg_fs=st.sampled_from([None, 128]),
-    piece_s=st.integers(15, 50).map(lambda tens: 10 * tens),
+    piece_s=st.integers(8, 35).map(lambda tens: 10 * tens),
 )
 def test_simulated(piece_s, **simulation):
     assert_same_in_pieces(Simulation(800, **simulation).run().recording, piece_s)
@@ -55,4 +55,4 @@ def test_simulated(piece_s, **simulation):
 def test_real(data):
     recording = read(data / "e4/wesad/S2_E4_Data")
     half_hour = Signal(recording.ppg.samples[: 64 * 1800], 64)
-    assert_same_in_pieces(replace(recording, ppg=half_hour), 300)
+    assert_same_in_pieces(replace(recording, ppg=half_hour), 150)

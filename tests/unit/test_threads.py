@@ -14,7 +14,7 @@ from tests.support import cli
 
 @pytest.mark.parametrize("model", [None, "classic"])
 def test_any_number_of_threads_gives_the_same_result(model, monkeypatch):
-    monkeypatch.setattr("sqi_ml.pipeline.pieces.PIECE_S", 60)
+    monkeypatch.setattr("sqi_ml.pipeline.pieces.PIECE_S", 30)
     monkeypatch.setattr("sqi_ml.pipeline.morphology._STRETCH_S", 60)
     monkeypatch.setattr("sqi_ml.ecg.heartbeats._PIECE_S", 60)
     recording = Simulation(200, ecg_fs=128, motion_s=((50, 70),)).run().recording

@@ -10,10 +10,7 @@ from sqi_ml._arrays import Bools, Floats
 from sqi_ml.model.classifiers import open_graph
 from sqi_ml.model.clips.inputs import ClipWaves, mean_where
 from sqi_ml.model.network import inputs
-
-_SMOOTHING = np.array([1, 2, 1]) / 4
-_LEAST_BEAT = 0.12  # the height in the smoothed beat map
-_CLOSEST = round(0.2 * inputs.FS)  # samples between two beats
+from sqi_ml.model.network.inputs import BEAT_SMOOTHING, CLOSEST_BEATS, LEAST_BEAT_HEIGHT
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +63,15 @@ class ClipBeats:
 
     @cached_property
     def _peaks(self) -> tuple[Floats, Floats]:
-        smooth = ndimage.correlate1d(self.beat_map.astype(np.float64), _SMOOTHING, mode="constant")
-        is_peak = smooth == ndimage.maximum_filter1d(smooth, 2 * _CLOSEST + 1)
+        smooth = ndimage.correlate1d(
+            self.beat_map.astype(np.float64), BEAT_SMOOTHING, mode="constant"
+        )
+        is_peak = smooth == ndimage.maximum_filter1d(smooth, 2 * CLOSEST_BEATS + 1)
         is_peak[:, 1:-1] &= smooth[:, 1:-1] > smooth[:, :-2]
         is_peak[:, [0, -1]] = False
-        is_peak &= smooth >= _LEAST_BEAT
+        is_peak &= smooth >= LEAST_BEAT_HEIGHT
         # The width follows from the padded length, and never from the other clips' beats.
-        order = np.argsort(~is_peak, axis=1, kind="stable")[:, : smooth.shape[1] // _CLOSEST]
+        order = np.argsort(~is_peak, axis=1, kind="stable")[:, : smooth.shape[1] // CLOSEST_BEATS]
         is_beat = np.take_along_axis(is_peak, order, axis=1)
         index = np.where(is_beat, order, 1)
         left, top, right = (np.take_along_axis(smooth, index + by, axis=1) for by in (-1, 0, 1))

@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from sqi_ml._arrays import Bools, Floats
-from sqi_ml.detect.polarity import uprightness
+from sqi_ml.detect.polarity import MOST_UPRIGHTNESS, uprightness
 from sqi_ml.detect.waveform import FS, grid_length, prepare
 from sqi_ml.model.network.graphs import Graphs, rows_of, sureness
 from sqi_ml.model.network.inputs import DECIMATION
@@ -116,7 +116,9 @@ def _try(graphs: Graphs, recording: Recording, ppg: Signal) -> _Tried:
     both = BothWays.of(graphs, rows)
     # The network and the classic measure are each unsure of different recordings: both have a say.
     upright = np.average(both.upright_odds, weights=both.clarity + 1e-9)
-    upright += _SKEW_WEIGHT * uprightness(recording, ppg)
+    # Of a long recording only the sign is used, so the second is skipped if it cannot change that.
+    if count < _EXCERPTS or abs(upright) <= _SKEW_WEIGHT * MOST_UPRIGHTNESS:
+        upright += _SKEW_WEIGHT * uprightness(recording, ppg)
     known = np.hstack([wave.known[::DECIMATION] for wave in waves])
     beat_maps = both.as_given[: len(known)], both.turned[: len(known)]
     evidence = np.clip(upright / SURE_ODDS, -1, 1) * both.clarity.mean() / SURE_CLARITY

@@ -1,8 +1,9 @@
 """Running the networks on each PPG channel, and pooling their answers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import ndimage, signal
@@ -17,12 +18,9 @@ from sqi_ml.model.classifiers import open_graph
 from sqi_ml.model.network import inputs
 
 _FRAME_SAMPLES = inputs.FRAME_STEP_S * inputs.FS
-_FRAMES_AT_ONCE = 180
-_RATE_REACH = 9  # the frames on either side that the rate network reads
+_FRAMES_AT_ONCE = 700
+_REACH_FRAMES = 9  # no network reads further on either side
 _SURENESS_SAMPLES = odd_samples(4, inputs.FS)
-_SMOOTHING = np.array([1, 2, 1], np.float32) / 4
-_LEAST_BEAT = 0.12  # the height in the smoothed beat map
-_CLOSEST = round(0.2 * inputs.FS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +56,10 @@ class Answers:
     @cached_property
     def beats(self) -> Floats:
         """The fractional index of each peak of the beat map. A bell's logarithm is a parabola."""
-        smooth = ndimage.correlate1d(self.beat_map, _SMOOTHING, mode="constant")
-        at = signal.find_peaks(smooth, height=_LEAST_BEAT, distance=_CLOSEST)[0]
+        smooth = ndimage.correlate1d(self.beat_map, inputs.BEAT_SMOOTHING, mode="constant")
+        at = signal.find_peaks(
+            smooth, height=inputs.LEAST_BEAT_HEIGHT, distance=inputs.CLOSEST_BEATS
+        )[0]
         left, top, right = np.log(windows(smooth, at - 1, 3).astype(np.float64) + 1e-6).T
         shift = (right - left) / (2 * (2 * top - left - right) + 1e-9)
         return np.asarray(at + np.clip(shift, -0.5, 0.5))
@@ -73,27 +73,17 @@ class Graphs:
 
     def beats(self, rows: Floats) -> tuple[Floats, Floats]:
         """From ``rows_of``, the beat map, and each half second's log odds that pulses point up."""
-        beat_map, upright = self._beats.run(None, {"inputs": rows[None]})
-        return beat_map[0], upright[0]
+        beat_map, upright_odds = _run_in_cuts(self._beats, {"inputs": rows})
+        return beat_map, upright_odds
 
     def rate(self, rows: Floats, beat_map: Floats) -> tuple[Floats, Floats]:
-        """Each frame's evidence for each rate, and its log odds of a pulse.
-
-        It is run on a few minutes at a time, which fit in the processor's cache.
-        """
-        evidence: list[Floats] = []
-        odds: list[Floats] = []
-        for first in range(0, len(beat_map) // _FRAME_SAMPLES + 1, _FRAMES_AT_ONCE):
-            lead, stop = min(first, _RATE_REACH), first + _FRAMES_AT_ONCE + _RATE_REACH
-            cut = slice((first - lead) * _FRAME_SAMPLES, stop * _FRAME_SAMPLES)
-            read = {"inputs": rows[None, :, cut], "beat_map": beat_map[None, cut]}
-            for parts, part in zip((evidence, odds), self._rate.run(None, read), strict=True):
-                parts.append(part[0, lead : lead + _FRAMES_AT_ONCE])
-        return np.concatenate(evidence), np.concatenate(odds)
+        """Each frame's evidence for each rate, and its log odds of a pulse."""
+        evidence, pulse_odds = _run_in_cuts(self._rate, {"inputs": rows, "beat_map": beat_map})
+        return evidence, pulse_odds
 
     def source(self, rows: Floats) -> Floats:
         """For each frame, the probability that its waveform comes from each of ``SOURCES``."""
-        return np.asarray(self._source.run(None, {"inputs": rows[None]})[0][0])
+        return _run_in_cuts(self._source, {"inputs": rows})[0]
 
     def answers(self, waves: Sequence[Waveform]) -> Answers:
         """Run the networks on each upright channel, and pool them.
@@ -131,6 +121,28 @@ class Graphs:
         return Answers(
             beat_map, evidence, pulse_odds, present, rows, self.source(rows), upright_odds
         )
+
+
+def _run_in_cuts(graph: Any, signals: Mapping[str, Floats]) -> list[Floats]:
+    """Run a network on about twenty minutes at a time, so that its layers take little memory.
+
+    The cuts overlap by the networks' reach, so the answers are those of a single run.
+    """
+    frames = signals["inputs"].shape[-1] // _FRAME_SAMPLES
+    cuts = []
+    for first in range(0, frames, _FRAMES_AT_ONCE):
+        stop = first + _FRAMES_AT_ONCE
+        low, high = max(first - _REACH_FRAMES, 0), min(stop + _REACH_FRAMES, frames)
+        samples = slice(low * _FRAME_SAMPLES, high * _FRAME_SAMPLES)
+        answers = graph.run(None, {name: one[None, ..., samples] for name, one in signals.items()})
+        kept = []
+        for (answer,) in answers:
+            # An answer by frame has one more value, centred on the end. The last cut keeps it.
+            per_frame = len(answer) // (high - low)
+            end = (stop - low) * per_frame if stop < frames else None
+            kept.append(answer[(first - low) * per_frame : end])
+        cuts.append(kept)
+    return [np.concatenate(parts) for parts in zip(*cuts, strict=True)]
 
 
 def rows_of(waves: Sequence[Waveform]) -> list[Floats]:

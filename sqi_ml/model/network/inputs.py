@@ -42,6 +42,11 @@ BEAT_SD_S = 0.022
 BEAT_AREA_S = BEAT_SD_S * (2 * np.pi) ** 0.5
 """The beat network learns to draw a bell of height 1, and of this width and area, at each beat."""
 
+BEAT_SMOOTHING = np.array([1, 2, 1]) / 4
+LEAST_BEAT_HEIGHT = 0.12
+CLOSEST_BEATS = round(0.2 * FS)
+"""A beat is a peak of the beat map, once so smoothed, of this height and so many samples apart."""
+
 FRAME_S, FRAME_STEP_S = tracked_rate.FRAME_S, tracked_rate.FRAME_STEP_S
 """The rate network and the source network answer once for each frame."""
 
@@ -54,6 +59,9 @@ _GRAVITY_SAMPLES = odd_samples(2, FS)
 _STILL_G = 0.02
 _AT_REST = 0.3  # the movement row of a still accelerometer, which sets it apart from none
 _LARGEST = 6.0
+# Where nothing was taken out, the remainder differs from zero by rounding alone. A classifier's
+# trees would split on that difference, which depends on where the stretch starts.
+_ROUNDING = 1e-6
 _QUIETEST = -3.0  # the log of the short level over the long one, which also marks a gap
 
 
@@ -132,7 +140,8 @@ def network_inputs(filtered: Floats, known: Bools, movement: Movement | None) ->
         steadied_level = _level(steadied, _SHORT_LEVEL)
         rows[2] = _over(steadied, steadied_level)
         rows[3] = _over(steadied_slope, _level(steadied_slope, _SHORT_LEVEL))
-        rows[5] = np.log(steadied_level / level) * present
+        remainder = np.log(steadied_level / level)
+        rows[5] = remainder * (present & (np.abs(remainder) > _ROUNDING))
         rows[6:] = movement.rows
     return np.clip(rows, -_LARGEST, _LARGEST, out=rows)
 
