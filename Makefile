@@ -72,6 +72,7 @@ accuracy: .venv/torch-installed real-data clip-accuracy  ## Reproduce the accura
 
 bench: .venv/installed real-data  ## Reproduce the speed figures of the docs, on an idle machine
 	$(DEV)/python benchmarks/speed.py
+	$(DEV)/python benchmarks/first_release.py
 	$(DEV)/python benchmarks/clips.py speed
 	$(DEV)/python benchmarks/long_files.py
 	$(DEV)/python benchmarks/load.py

@@ -19,9 +19,9 @@ from sqi_ml.io.corpus import Record
 RECIPES = {"sqi-ml": "default", "classic": "classic"}
 WITH_ECG = ("troika", "bami1", "galaxy", "AF", "bidmc", "capnobase", "perform_af")
 ROWS = {  # title: (format, the groups that it is shown for)
-    "intervals, precision at yield": ("{interval_precision:.3f} at {interval_yield:.2f}", WITH_ECG),
+    "intervals, precision at yield": ("{interval_precision:.1%} / {interval_yield:.0%}", WITH_ECG),
     "beat F1": ("{beat_f1:.3f}", WITH_ECG),
-    "heart rate, error in bpm on share": ("{hr_error_bpm:.1f} on {hr_reported:.0%}", WITH_ECG),
+    "heart rate, error in bpm on share": ("{hr_error_bpm:.1f} bpm ({hr_reported:.0%})", WITH_ECG),
     "artifacts, Dice and MCC": ("{artifact_dice:.3f}, {artifact_mcc:.3f}", ["troika"]),
     "basic quality, AUC": ("{segment_basic_auc:.3f}", ["bidmc", "e4_wrist"]),
     "high quality, AUC and MCC": (
@@ -30,11 +30,11 @@ ROWS = {  # title: (format, the groups that it is shown for)
     ),
     "usable time": ("{usable_share:.1%}", ["AF"]),
     "RMSSD, error in ms on share": (
-        "{rmssd_error_ms:.1f} on {rmssd_reported:.0%}",
+        "{rmssd_error_ms:.1f} ms ({rmssd_reported:.0%})",
         ["capnobase", "bidmc", "galaxy", "bami1"],
     ),
     "breathing, error per minute on share": (
-        "{breathing_error_bpm:.2f} on {breathing_reported:.0%}",
+        "{breathing_error_bpm:.2f} ({breathing_reported:.0%})",
         ["capnobase", "bidmc"],
     ),
 }

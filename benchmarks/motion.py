@@ -91,7 +91,7 @@ def calibration(probability: pd.Series, is_right: pd.Series) -> list[str]:
     """The mean probability and the share that is right, in each of the two top bins."""
     bins = probability.between(0.8, SURE, inclusive="left"), probability >= SURE
     return [
-        f"{probability[rows].mean():.2f}, {is_right[rows].mean():.2f}" if rows.sum() >= 50 else ""
+        f"{probability[rows].mean():.0%} / {is_right[rows].mean():.0%}" if rows.sum() >= 50 else ""
         for rows in bins
     ]
 
@@ -106,7 +106,7 @@ def rate_row(ours: list[Outcome], classic: list[Outcome]) -> list[str]:
         f"{scores['tracked_reported']:.0%}",
         f"{scores['tracked_error_bpm']:.1f}",
         f"{scores['tracked_far_off']:.1%}",
-        f"{before['hr_error_bpm']:.1f} on {before['hr_reported']:.0%}" if classic else "",
+        f"{before['hr_error_bpm']:.1f} bpm ({before['hr_reported']:.0%})" if classic else "",
     ]
 
 
@@ -118,10 +118,10 @@ def interval_row(ours: list[Outcome], classic: list[Outcome], group: str) -> lis
             table = pd.concat(one.intervals for one in own)
             chosen = table[is_chosen(table)]
             heartbeats = sum(one.evidence.tables["beats"]["reference"].sum() for one in own)
-            cell = f"{chosen['is_right'].mean():.3f} at {chosen['is_right'].sum() / heartbeats:.2f}"
+            cell = f"{chosen['is_right'].mean():.1%}"
             if group.rstrip("*") in EXERCISE:
-                cell += f" ({chosen['is_right'][~chosen['is_fault']].mean():.3f})"
-            cells.append(cell)
+                cell += f" ({chosen['is_right'][~chosen['is_fault']].mean():.1%})"
+            cells.append(f"{cell} / {chosen['is_right'].sum() / heartbeats:.0%}")
     return cells
 
 

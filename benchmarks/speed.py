@@ -23,6 +23,7 @@ from tables import print_table
 from sqi_ml import Recording, Signal, assess, read
 
 DATA = Path(os.environ["SQI_ML_DATA"])
+RUNS = 3
 
 
 def repeated(real: Signal, hours: float) -> Signal:
@@ -35,6 +36,12 @@ def wrist(hours: float, acc: bool = False) -> Recording:
     """An E4 export at 64 Hz."""
     real = read(DATA / "e4/wesad/S2_E4_Data")
     return Recording(repeated(real.ppg, hours), repeated(real.acc, hours) if acc else None)
+
+
+def finger(hours: float) -> Recording:
+    """A bedside monitor's PPG at 125 Hz."""
+    real = read(DATA / "perform_af/non_af_002.edf").ppg
+    return Recording(repeated(Signal(real.samples[: 125 * 1200], real.fs), hours))
 
 
 def night(hours: float) -> Recording:
@@ -83,7 +90,7 @@ def working_mb(hours: float) -> tuple[float, float]:
 def with_threads(hours: float) -> tuple[float, float]:
     """The best wall times on one thread and on two, taken in turn."""
     recording, best_s = wrist(hours, acc=True), {1: np.inf, 2: np.inf}
-    for threads in (1, 2) * 3:
+    for threads in (1, 2) * RUNS:
         started = time.perf_counter()
         assess(recording, threads=threads)
         best_s[threads] = min(best_s[threads], time.perf_counter() - started)
@@ -107,62 +114,54 @@ def start_s(*command: str) -> float:
 
 
 def main() -> None:
-    """Print two tables."""
-    moving = partial(wrist, acc=True)
-    neurokit = apart(measure, partial(peer, "NeuroKit2"), wrist, 2.4, 1)
-    heartpy = apart(measure, partial(peer, "HeartPy"), wrist, 24, 1)
-    day_pass, night_pass = (
-        apart(measure, filter_pass, *case, 5) for case in ((wrist, 24), (night, 12))
-    )
-    day, moving_day = (apart(measure, assess, make, 24, 3) for make in (wrist, moving))
-    classic = apart(measure, partial(assess, model="classic"), moving, 24, 3)
-    cases = [
-        ("2.4 h at 64 Hz", apart(measure, assess, wrist, 2.4, 5), "NeuroKit2", neurokit),
-        ("with acceleration", apart(measure, assess, moving, 2.4, 5), "NeuroKit2", neurokit),
-        ("24 h at 64 Hz", day, "HeartPy", heartpy),
-        ("24 h at 64 Hz", day, "a filter pass", day_pass),
-        ("with acceleration", moving_day, "a filter pass", day_pass),
-        ("with acceleration", moving_day, "the classic model", classic),
-        ("240 h at 64 Hz", apart(measure, assess, wrist, 240, 1), "24 h", day),
-        (
-            "12 h at 256 Hz with ECG",
-            apart(measure, assess, night, 12, 2),
-            "a filter pass",
-            night_pass,
+    """Print two tables. Both sides of a ratio get the same number of runs."""
+
+    def best(work: Callable, make: Callable, hours: float) -> tuple[float, float]:
+        return apart(measure, work, make, hours, RUNS)
+
+    def row(work: str, ours: tuple[float, ...], beside: str, other: tuple[float, ...]) -> list[str]:
+        our_cell, other_cell = (
+            ", ".join([f"{seconds:.2f} s", *(f"{mb:,.0f} MB" for mb in size)])
+            for seconds, *size in (ours, other)
+        )
+        return [work, our_cell, f"{beside}: {other_cell}", times_as_fast(ours[0], other[0])]
+
+    moving, neurokit = partial(wrist, acc=True), partial(peer, "NeuroKit2")
+    of_wrist, of_finger = (best(neurokit, make, 2.4) for make in (wrist, finger))
+    day, moving_day = (best(assess, make, 24) for make in (wrist, moving))
+    classic = best(partial(assess, model="classic"), moving, 24)
+    one_s, two_s = apart(with_threads, 24)
+    rows = [
+        row("2.4 h of wrist PPG at 64 Hz", best(assess, wrist, 2.4), "NeuroKit2", of_wrist),
+        row("The same with acceleration", best(assess, moving, 2.4), "NeuroKit2", of_wrist),
+        row("2.4 h of finger PPG at 125 Hz", best(assess, finger, 2.4), "NeuroKit2", of_finger),
+        row("A day of wrist PPG", day, "HeartPy", best(partial(peer, "HeartPy"), wrist, 24)),
+        row("A day of wrist PPG", day, "A filter pass", best(filter_pass, wrist, 24)),
+        row("The same with acceleration", moving_day, "The classic model", classic),
+        row("The same with `threads=2`, on the clock", (two_s,), "One thread", (one_s,)),
+        row("Ten days, in one run", apart(measure, assess, wrist, 240, 1), "A day", day),
+        row(
+            "12 h of finger PPG and ECG at 256 Hz",
+            best(assess, night, 12),
+            "A filter pass",
+            best(filter_pass, night, 12),
+        ),
+        row(
+            "`sqi-ml --help`", (start_s("-m", "sqi_ml", "--help"),), "Python", (start_s("-c", ""),)
         ),
     ]
-    rows = [
-        [
-            work,
-            f"{s:.2f} s, {mb:.0f} MB",
-            f"{name}: {other_s:.2f} s, {other_mb:.0f} MB",
-            _ratio(s, other_s),
-        ]
-        for work, (s, mb), name, (other_s, other_mb) in cases
-    ]
-    one_s, two_s = apart(with_threads, 24)
-    work = "24 h with acceleration, `threads=2`"
-    rows.append([work, f"{two_s:.2f} s", f"one thread: {one_s:.2f} s", _ratio(two_s, one_s)])
-    help_s, bare_s = start_s("-m", "sqi_ml", "--help"), start_s("-c", "pass")
-    rows.append(
-        [
-            "`sqi-ml --help`",
-            f"{help_s:.2f} s",
-            f"bare Python: {bare_s:.2f} s",
-            _ratio(help_s, bare_s),
-        ]
-    )
-    print_table(["work", "sqi-ml", "beside", "ratio"], rows)
+    print_table(["Work", "sqi-ml", "Beside", "sqi-ml is"], rows)
     sizes = [
         [f"{hours} h", *(f"{mb:.0f} MB" for mb in apart(working_mb, hours))] for hours in (24, 240)
     ]
-    print_table(["memory", "result", "peak beyond input and result"], sizes)
+    print_table(["Recording", "Its result", "Peak beyond the input and the result"], sizes)
 
 
-def _ratio(ours_s: float, other_s: float) -> str:
+def times_as_fast(ours_s: float, other_s: float) -> str:
+    """The ratio of two times, in words."""
     if ours_s < other_s:
-        return f"{other_s / ours_s:.1f} times faster"
-    return f"{ours_s / other_s:.1f} times as long"
+        return f"{other_s / ours_s:.1f} times as fast"
+    return f"{ours_s / other_s:.1f} times as slow"
 
 
 if __name__ == "__main__":

@@ -260,7 +260,7 @@ def main() -> None:
     print_rates(
         scores[scores["has_heart"]],
         "a heart: windows wrong, and right",
-        lambda own: f"{own['wrong'].mean():.1%}, {own['right'].mean():.0%}",
+        lambda own: f"{own['wrong'].mean():.1%} wrong, {own['right'].mean():.0%} right",
     )
     swinging = scores[(scores["kind"] == "deep sinus arrhythmia") & ~scores["tool"].isin(PEERS)]
     print_rates(swinging, "RMSSD within 10%", lambda own: f"{own['rmssd'].sum():.0f}")
