@@ -153,6 +153,18 @@ def check_rate(fs: float) -> float:
     return rate
 
 
+def check_ppg_rate(fs: float) -> float:
+    """Return ``fs`` as a float, or refuse what cannot be the sampling rate of a PPG."""
+    rate = check_rate(fs)
+    if rate < MIN_PPG_FS_HZ:
+        raise InputError(
+            f"The PPG's rate is {rate:g} Hz, and a pulse waveform needs {MIN_PPG_FS_HZ:g} Hz or "
+            "more. This is probably a heart-rate or SpO2 series, or the rate is wrong: pass the "
+            "raw waveform and its rate."
+        )
+    return rate
+
+
 def check_duration(duration_s: float, limit_s: float = MAX_DURATION_S) -> None:
     """Refuse a recording that is over the limit, before anything is allocated for it."""
     if not duration_s <= limit_s:
@@ -170,12 +182,7 @@ def _check_ppg(ppg: Signal) -> None:
         raise InputError("The PPG has no samples. Check that the recording was saved whole.")
     if ppg.start_s < 0:
         raise InputError(f"The PPG starts at {ppg.start_s:g} s. Use a start_s of 0 or more.")
-    if ppg.fs < MIN_PPG_FS_HZ:
-        raise InputError(
-            f"The PPG's rate is {ppg.fs:g} Hz, and a pulse waveform needs {MIN_PPG_FS_HZ:g} Hz or "
-            "more. This is probably a heart-rate or SpO2 series, or the rate is wrong: pass the "
-            "raw waveform and its rate."
-        )
+    check_ppg_rate(ppg.fs)
     check_duration(ppg.end_s)
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from sqi_ml._arrays import Floats
 from sqi_ml.errors import InputError, LimitError
 from sqi_ml.io.live.feed import MOST_PPG_CHANNELS
-from sqi_ml.recording import Recording, Signal, adopt_samples, check_rate
+from sqi_ml.recording import Recording, Signal, adopt_samples, check_ppg_rate, check_rate
 
 MOST_ACC_LEAD_S = 600
 
@@ -17,8 +17,7 @@ class Samples:
     """The PPG channels and the acceleration of a stream. Sample n of each is at n over its rate."""
 
     def __init__(self, fs: float, acc_fs: float | None) -> None:
-        Recording(Signal([0.0], fs))  # it refuses a rate that no PPG can have
-        self.ppg = _Queue(check_rate(fs))
+        self.ppg = _Queue(check_ppg_rate(fs))
         self.acc = None if acc_fs is None else _Queue(check_rate(acc_fs))
 
     def add(self, ppg: ArrayLike, acc: ArrayLike | None) -> None:

@@ -19,7 +19,7 @@ from sqi_ml.io.reader import read
 from sqi_ml.model import ModelSource, as_model
 from sqi_ml.options import Options, ReadOptions
 from sqi_ml.pipeline.assess import assess
-from sqi_ml.recording import Recording, Signal
+from sqi_ml.recording import check_ppg_rate
 from sqi_ml.stream.live import Stream, StreamRows
 from sqi_ml.stream.status import StreamStatus
 
@@ -57,7 +57,7 @@ def open_feed(
             "are read as they come."
         )
     if reading.fs is not None:
-        Recording(Signal([0.0], reading.fs))  # it refuses a rate that no PPG can have
+        check_ppg_rate(reading.fs)
     if path is None and (sys.stdin is None or sys.stdin.isatty()):
         raise InputError(
             "There is nothing to watch. Name a recording to replay, name a growing file with "
