@@ -20,14 +20,12 @@ from sqi_ml.io.epoch_table import MAX_EPOCHS, EpochTable
 from sqi_ml.io.epochs import OWN_MARKS
 from sqi_ml.io.live.feed import MOST_PPG_CHANNELS
 from sqi_ml.simulate import Simulation
+from sqi_ml.stream.live import STREAM_OPTIONS
 
 Rate = Annotated[float, Field(description="The sampling rate, in Hz.")]
 Start = Annotated[
     float, Field(description="The first sample's time, in seconds from the recording's start.")
 ]
-
-STREAM_KEYWORDS = ("window_s", "step_s", "polarity", "interval_threshold", "hr_threshold")
-"""The options of an assessment that a ``Stream`` takes too."""
 
 _LONGEST_TEXT = 200
 _MOST_KEYS = 100
@@ -81,7 +79,7 @@ def _fields_of(
 
 _AssessFields: Any = _fields_of(options.Options)
 _ReadFields: Any = _fields_of(options.ReadOptions)
-_StreamFields: Any = _fields_of(options.Options, only=STREAM_KEYWORDS)
+_StreamFields: Any = _fields_of(options.Options, only=STREAM_OPTIONS)
 
 
 class Span(_Closed):

@@ -14,11 +14,11 @@ from sqi_ml.options import Polarity
 from sqi_ml.recording import Recording
 
 _MOST_EVIDENCE = 2.0  # in looks at pulses that leave no doubt
-_SETTLED = 0.5
+_SETTLED = 0.5  # the evidence from which the polarity is more than a guess
 _TO_TURN = 0.1  # the evidence that the polarity in use must have against it
 _LOOKS_REMEMBERED = 60
 _WORTH_STAYING, _WORTH_A_CHANGE, _NEXT_TO_USELESS = 1.5, 1.8, 4.0  # ratios of clarity
-_SOME_PULSE = 0.2
+_SOME_PULSE = 0.2  # the clarity under which a channel is no reason to change
 _DEAD_S = 2.0
 
 
@@ -34,8 +34,8 @@ class ChannelTally:
         self.first, self.inverted = 0, np.full(count, polarity == "inverted")
         self._stated = None if polarity == "auto" else polarity == "inverted"
         self._upright, self._clarity, self._clarity_lately = np.zeros((3, count))
-        self._alike, self._opposed = np.zeros((2, count, count))
-        self._shared = np.zeros((count, count))
+        # For each pair of channels, the looks in which they agreed, were opposed, or were compared.
+        self._alike, self._opposed, self._shared = np.zeros((3, count, count))
 
     @property
     def _is_stated(self) -> bool:

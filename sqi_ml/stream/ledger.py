@@ -67,7 +67,7 @@ class _Pulses:
 
 @dataclass(frozen=True, eq=False)
 class _Frames:
-    """What the model gave for every two seconds, likewise."""
+    """The tracked rate and the guards' signs for every two seconds, as the model gave them."""
 
     rate: TrackedRate
     signs: Columns
@@ -98,7 +98,7 @@ class Lately:
 
     @cached_property
     def columns(self) -> dict[str, Any]:
-        """Those of the table of pulses."""
+        """The columns of the table of pulses."""
         return pulse_columns(self.pulses, self.verdicts, self.activity)
 
     def pulse_table(self, rows: slice) -> pd.DataFrame:
@@ -115,6 +115,7 @@ class Ledger:
         self._scorer, self._thresholds, self._options = scorer, thresholds, options
         self._start_s, self._windows_given = 0, 0
         self._final: tuple[_Pulses, Verdicts] | None = None
+        self._pulses: _Pulses  # the final ones and then the provisional ones, as of the last look
         self._frames: _Frames | None = None
         self._activity = Activity(np.empty(0))
         self._closed_s = -np.inf  # no pulse that ends before this can still become final
@@ -152,7 +153,7 @@ class Ledger:
         return Lately(self._start_s, recording, pulses, self._verdicts(scored), self._activity)
 
     def final_pulses(self, lately: Lately, until_s: float) -> slice:
-        """Which of the pulses become final, now that those which end by ``until_s`` may."""
+        """Make the pulses that end by ``until_s`` final, and give the rows of the new ones."""
         first = len(self._final[0].times) if self._final else 0
         self._closed_s = until_s - self._start_s
         stop = max(first, int(np.searchsorted(self._pulses.times.end_s, self._closed_s, "right")))

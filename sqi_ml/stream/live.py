@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from sqi_ml.errors import InputError, option
-from sqi_ml.model import ModelSource, as_model, scorer_of
+from sqi_ml.model import Model, ModelSource, as_model, scorer_of
 from sqi_ml.model.folder import check_signals, thresholds_for
+from sqi_ml.model.scorer import Channels
 from sqi_ml.options import Options, Polarity
 from sqi_ml.physiology.tracked_rate import FRAME_STEP_S
 from sqi_ml.pipeline.pulses import score_pulses
@@ -21,6 +22,9 @@ from sqi_ml.stream.ledger import ALIGNMENT_S, PULSE_WAIT_S, Ledger
 from sqi_ml.stream.samples import Samples
 from sqi_ml.stream.status import HINTS, StreamStatus, status_of
 
+STREAM_OPTIONS = ("window_s", "step_s", "polarity", "interval_threshold", "hr_threshold")
+"""The options of ``assess`` that a ``Stream`` takes too."""
+
 LOOK_EVERY_S = FRAME_STEP_S
 WARM_UP_S = 20
 """No row is final before this, so that the first ones have the polarity right too."""
@@ -30,8 +34,8 @@ ACC_WAIT_S = 30
 """How far the PPG may run ahead before the stream goes on without the acceleration."""
 
 _CONTEXT_S = 40  # at least; the features read 31 pulses back
-_STALE_S = 6
-_WEIGH_EVERY_S, _WEIGHED_S = 10, 20
+_STALE_S = 6  # of PPG that waits for the acceleration, after which the status says so
+_WEIGH_EVERY_S, _WEIGHED_S = 10, 20  # how often the channels are weighed, and over how long
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +110,7 @@ class Stream:
                 f"{window_s:g}. For longer ones, average the windows."
             )
         self._samples = Samples(fs, acc_fs)
-        model = as_model(model)
+        self._model = model = as_model(model)
         check_signals(model, [] if acc_fs is None else ["acc"])
         self._scorer, self._thresholds = scorer_of(model), thresholds_for(model, self._options)
         self._ledger = Ledger(self._scorer, self._thresholds, self._options)
@@ -247,21 +251,26 @@ class Stream:
             )
 
     def _as_rows(self, rows: _Gathered) -> StreamRows:
-        pulses = _one_table(rows.pulses or [self._no_rows.pulses.copy()])
-        windows = _one_table(rows.windows or [self._no_rows.windows.copy()])
+        empty = _no_rows(self._model)
+        pulses = _one_table(rows.pulses or [empty.pulses.copy()])
+        windows = _one_table(rows.windows or [empty.windows.copy()])
         return StreamRows(pulses, windows, rows.warnings)
 
-    @cached_property
-    def _no_rows(self) -> StreamRows:
-        """The rows of a moment without signal, for the names and types of the columns."""
-        ledger = Ledger(self._scorer, self._thresholds, self._options)
-        channels = ChannelTally(1, "normal").channels(Recording(Signal([np.nan] * 8, 8)))
-        lately = ledger.enter(
-            score_pulses(channels, self._scorer, self._options), channels.recording, 0
-        )
+
+_NO_ROWS: WeakKeyDictionary[Model, StreamRows] = WeakKeyDictionary()
+
+
+def _no_rows(model: Model) -> StreamRows:
+    """Empty tables with the right columns and types, from one look at a second without signal."""
+    if model not in _NO_ROWS:
+        scorer, options = scorer_of(model), Options()
+        ledger = Ledger(scorer, model.thresholds, options)
+        channels = Channels(Recording(Signal([np.nan] * 8, 8)))
+        lately = ledger.enter(score_pulses(channels, scorer, options), channels.recording, 0)
         windows = ledger.final_windows(lately, 1.0, is_last=True)
         assert windows is not None
-        return StreamRows(lately.pulse_table(slice(0)), windows[:0], [])
+        _NO_ROWS[model] = StreamRows(lately.pulse_table(slice(0)), windows[:0], [])
+    return _NO_ROWS[model]
 
 
 def _start_of(end_s: float) -> int:

@@ -1,6 +1,5 @@
 """Watching a feed of samples: what ``sqi-ml watch`` does, apart from printing."""
 
-import inspect
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,7 +19,7 @@ from sqi_ml.model import ModelSource, as_model
 from sqi_ml.options import Options, ReadOptions
 from sqi_ml.pipeline.assess import assess
 from sqi_ml.recording import check_ppg_rate
-from sqi_ml.stream.live import Stream, StreamRows
+from sqi_ml.stream.live import STREAM_OPTIONS, Stream, StreamRows
 from sqi_ml.stream.status import StreamStatus
 
 _ANY_FS = 64.0
@@ -41,7 +40,8 @@ def open_feed(
         path: A recording to replay, a pipe, or a file to follow.
         reading: What the input may leave unclear.
         follow: Whether the file is still being written.
-        speed: Of a replay, as ``Replay`` takes it. Without one, ``usual_speed`` holds.
+        speed: The speed of a replay that the user asked for, as ``Replay`` takes it.
+        usual_speed: The speed of a replay if the user asked for none.
         out: The folder that a result will be saved in. It is checked now, and the samples of a
             live text are kept in it.
     """
@@ -100,7 +100,8 @@ class Watch:
     """Runs a feed through a ``Stream``, in constant memory.
 
     Attributes:
-        totals: Of all that has been seen.
+        feed: Where the samples come from.
+        totals: The sums over all that has been seen.
         error: What ended the feed after its first samples, if anything. It is not raised, so that
             those samples can still be summed up and saved.
 
@@ -112,8 +113,7 @@ class Watch:
         self.feed, self.totals = feed, Totals()
         self.error: InputError | None = None
         self._model = as_model(model)
-        taken = inspect.signature(Stream).parameters
-        self._options = {name: value for name, value in vars(options).items() if name in taken}
+        self._options = {name: getattr(options, name) for name in STREAM_OPTIONS}
         self._open(_ANY_FS, _ANY_FS)  # a wrong option must not wait for the first sample
 
     def updates(self, stop: Event) -> Iterator[StreamStatus | Silence | str]:

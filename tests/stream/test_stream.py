@@ -63,6 +63,14 @@ def test_rows_have_the_names_types_and_values_of_assess(streamed, result):
     assert warnings == []
 
 
+def test_empty_rows_have_the_same_types_and_belong_to_their_caller(result):
+    first = Stream(64).push([])
+    first.pulses["mine"] = first.windows["mine"] = 0
+    rows = Stream(64, window_s=5, hr_threshold=0).push([])
+    pd.testing.assert_frame_equal(rows.pulses, result.pulses[:0])
+    pd.testing.assert_frame_equal(rows.windows, result.windows[:0])
+
+
 def test_each_pulse_comes_once_in_order_and_soon(streamed):
     pulses = streamed[0]
     assert (np.diff(pulses[["onset_s", "beat_s", "peak_s", "end_s"]].to_numpy().ravel()) >= 0).all()

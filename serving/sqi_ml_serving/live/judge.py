@@ -8,10 +8,11 @@ import pandas as pd
 
 from sqi_ml import Model, Stream, StreamRows, StreamStatus
 from sqi_ml.errors import InputError, LimitError, option
+from sqi_ml.stream.live import STREAM_OPTIONS
 from sqi_ml_serving import encode
 from sqi_ml_serving.live.messages import Chunk, ChunkReader
 from sqi_ml_serving.metrics import count_qualities
-from sqi_ml_serving.requests import STREAM_KEYWORDS, StreamOptions
+from sqi_ml_serving.requests import StreamOptions
 from sqi_ml_serving.settings import Settings
 
 _SLICE_S = 2  # of signal in one turn on a thread, which takes some tens of milliseconds
@@ -54,7 +55,7 @@ class Judge:
                 'as {"fs": 64} in the first message.',
                 needs="fs",
             )
-        keywords = {name: getattr(options, name) for name in STREAM_KEYWORDS}
+        keywords = {name: getattr(options, name) for name in STREAM_OPTIONS}
         self._stream = Stream(options.fs, options.acc_fs, model, **keywords)
         self._fs: float = options.fs
         self._acc_fs: float = options.acc_fs or 0
@@ -68,7 +69,6 @@ class Judge:
         self._reader = ChunkReader(options, settings)
         self._slices: deque[Chunk] = deque()
         self._ppg_count = self._acc_count = 0
-        self._no_rows = self._stream.push([])
         self._unsent: list[StreamRows] = []
         self._sent_status: StreamStatus | None = None
         self.is_ending = False
@@ -84,7 +84,7 @@ class Judge:
         return bool(self._slices)
 
     def take(self, message: str | bytes, holds_options: bool) -> None:
-        """Read a message, and cut its samples into slices."""
+        """Read a message, and cut its samples into slices. Even an empty one gives one slice."""
         chunk = self._reader.read(message, holds_options=holds_options)
         if len(chunk.ppg) > self._longest_chunk_s * self._fs:
             raise LimitError(
@@ -114,8 +114,8 @@ class Judge:
             self._unsent.append(self._stream.close())
         parts, self._unsent = self._unsent, []
         rows = StreamRows(
-            _joined([part.pulses for part in parts], self._no_rows.pulses),
-            _joined([part.windows for part in parts], self._no_rows.windows),
+            _joined([part.pulses for part in parts]),
+            _joined([part.windows for part in parts]),
             [warning for part in parts for warning in part.warnings],
         )
         is_renewed = self._stream.now is not self._sent_status
@@ -149,6 +149,6 @@ class Judge:
         return b"".join(encode.with_tables(others, tables, layout)).decode()
 
 
-def _joined(tables: list[pd.DataFrame], empty: pd.DataFrame) -> pd.DataFrame:
+def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
     filled = [table for table in tables if len(table)]
-    return pd.concat(filled, ignore_index=True) if filled else empty
+    return pd.concat(filled, ignore_index=True) if filled else tables[0]
