@@ -18,7 +18,7 @@ from sqi_ml.errors import LimitError
 from sqi_ml.io.epochs import read_epochs
 from sqi_ml.io.limits import Limits
 from sqi_ml.io.reader import read_within
-from sqi_ml.options import ReadOptions
+from sqi_ml.options import Options, ReadOptions
 from sqi_ml.recording import adopt_samples
 from sqi_ml_serving.problems import unavailable
 from sqi_ml_serving.requests import Axes, BinaryOptions, FileOptions, Series, Signals
@@ -74,10 +74,11 @@ def from_binary(parts: Iterable[bytes], options: BinaryOptions, limits: Limits) 
 
 def from_upload(
     parts: Iterable[bytes], content_type: str, query: FileOptions, limits: Limits
-) -> tuple[Recording, FileOptions]:
-    """The recording in a form's file, and the options, of which the form's win over the query's.
+) -> tuple[Recording, Options, str]:
+    """The recording in a form's file, its checked options, and the layout of its answer.
 
-    Each file is alone in a private folder, which is then removed.
+    The form's options win over the query's. Each file is alone in a private folder, which is then
+    removed.
     """
     if not has_temporary_folder():
         raise HTTPException(422, "This server has no folder for uploads. Send the samples instead.")
@@ -86,10 +87,10 @@ def from_upload(
         own = FileOptions.model_validate(fields).model_dump(exclude_unset=True)
         if "epochs" in paths:
             own["epochs"] = read_epochs(paths["epochs"])
-        options = query.model_copy(update=own)
-        options.checked()  # a wrong option is refused before a long file is read
-        reading = ReadOptions(options.fs, options.ppg, options.ecg, options.select)
-        return read_within(paths["file"], limits, reading, alone=True), options
+        given = query.model_copy(update=own)
+        options = given.checked()  # a wrong option is refused before a long file is read
+        reading = ReadOptions(given.fs, given.ppg, given.ecg, given.select)
+        return read_within(paths["file"], limits, reading, alone=True), options, given.layout
 
 
 def _save_form(

@@ -74,7 +74,8 @@ class Work:
         return encode.result(self._assess_alone(task), query.layout)
 
     def _binary(self, body: Iterable[bytes], query: requests.BinaryOptions) -> Iterator[bytes]:
-        task = self._task(decode.from_binary(body, query, self.settings.limits), query)
+        recording = decode.from_binary(body, query, self.settings.limits)
+        task = self._task(recording, query.checked())
         return encode.result(self._assess_alone(task), "columns")
 
     def _upload(self, body: Iterable[bytes], job: Job) -> Iterator[bytes]:
@@ -82,14 +83,14 @@ class Work:
         if self.small_only:
             limits = SmallLimits(**vars(limits))
         query = requests.FileOptions(**job.query)
-        recording, options = decode.from_upload(body, job.content_type, query, limits)
+        recording, options, layout = decode.from_upload(body, job.content_type, query, limits)
         if job.kind == "replay":
             self._check_small(Size.of([(recording, Options())]))
             return iter([samples_of(recording)])
         result = self._assess_alone(self._task(recording, options))
         if job.kind == "report":
             return iter([render(result).encode()])
-        return encode.result(result, options.layout)
+        return encode.result(result, layout)
 
     def _batch(self, body: Iterable[bytes], query: requests.Layout) -> Iterator[bytes]:
         """Each recording gets its own result or error, once the whole is known to be in bounds."""
@@ -121,12 +122,11 @@ class Work:
         signals = requests.Signals.model_validate(parsed, strict=True)
         own = signals.model_fields_set & set(requests.Options.model_fields)
         options = query.model_copy(update=signals.model_dump(include=own))
-        return self._task(decode.from_signals(signals, self.settings.limits), options)
+        return self._task(decode.from_signals(signals, self.settings.limits), options.checked())
 
-    def _task(self, recording: Recording, options: requests.Options) -> _Task:
-        chosen = options.checked()
-        check_window_count(recording, chosen, self.settings.max_windows)
-        return recording, chosen
+    def _task(self, recording: Recording, options: Options) -> _Task:
+        check_window_count(recording, options, self.settings.max_windows)
+        return recording, options
 
     def _check_small(self, size: Size) -> None:
         if self.small_only and not size.is_small:

@@ -15,7 +15,6 @@ class Audience:
     """The watchers of one stream. Its sender never waits for them."""
 
     def __init__(self) -> None:
-
         self._backlogs: set[asyncio.Queue[str | None]] = set()
 
     @property
