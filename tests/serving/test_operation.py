@@ -8,12 +8,29 @@ import pytest
 from sqi_ml import __version__
 from sqi_ml_serving import server
 from tests.serving.clients import metric
+from tests.serving.conftest import service
 from tests.serving.test_routes import problem
+from tests.serving.test_upload_page import PPG, TIME_S, csv
 from tests.support import cli
 
 
-def test_the_key_and_the_limits(start, example):
-    client = start(api_key="sésame", max_body_mb=1, max_samples=1000, max_duration_s=60, keu=1)
+@pytest.fixture(scope="module")
+def guarded(tmp_path_factory):
+    limits = {"max_body_mb": 1, "max_samples": 1000, "max_duration_s": 60}
+    with service(tmp_path_factory.mktemp("guarded"), api_key="sésame", keu=1, **limits) as client:
+        yield client
+
+
+def test_the_upload_page_sends_a_key_that_is_not_ascii(guarded, page):
+    page.goto(guarded.url)
+    page.fill("#key", "sésame")
+    with page.expect_response("**/v1/report") as sent:
+        page.set_input_files("#file", csv("a.csv", time_s=TIME_S[:900], ppg=PPG[:900]))
+    assert sent.value.status == 200
+
+
+def test_the_key_and_the_limits(guarded, example):
+    client = guarded
     assert "SQI_ML_KEU is no setting" in (client.folder / "log").read_text()
     for headers in ({}, {"X-API-Key": "wrong"}, {"Authorization": "Basic sesame"}):
         problem(client.post("/v1/assess", json=example, headers=headers), 401)

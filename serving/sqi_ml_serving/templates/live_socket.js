@@ -1,8 +1,5 @@
 // The live page's side of the protocol, which docs/live-service.md describes.
 
-const keyBytes = () => [...new TextEncoder().encode(byId("key")?.value.trim() ?? "")];
-const keyHeaders = () => (byId("key") ? { "X-API-Key": String.fromCharCode(...keyBytes()) } : {});
-
 /** The key goes as a subprotocol, since an address would end up in logs. */
 function openSocket(path, query) {
   const url = new URL(`${path}?${new URLSearchParams(query)}`, location.href);

@@ -1,6 +1,10 @@
-// The fields of the options, and the question for the one option that a file turns out to need.
+// The fields of the key and the options, and the question for the one option that a file turns out to need.
 
 const byId = (id) => document.getElementById(id);
+
+// The server compares the key in UTF-8, while a browser sends each character of a header as one byte.
+const keyBytes = () => [...new TextEncoder().encode(byId("key")?.value.trim() ?? "")];
+const keyHeaders = () => (byId("key") ? { "X-API-Key": String.fromCharCode(...keyBytes()) } : {});
 
 const QUESTIONS = {
   fs: "What is the sampling rate?",

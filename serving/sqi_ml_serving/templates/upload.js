@@ -33,8 +33,7 @@ async function assess() {
   }
   say("Assessing…");
   try {
-    const headers = byId("key") ? { "X-API-Key": byId("key").value } : {};
-    const response = await fetch("v1/report", { method: "POST", body, headers, signal });
+    const response = await fetch("v1/report", { method: "POST", body, headers: keyHeaders(), signal });
     const text = await response.text();
     if (signal.aborted) return;
     if (!response.ok) return showProblem(response, text);
