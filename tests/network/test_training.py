@@ -20,6 +20,7 @@ from sqi_ml.simulate import Simulation
 from sqi_ml_training.data.aligned import align
 from sqi_ml_training.data.sources import Lookalikes, with_sources
 from sqi_ml_training.data.stretches import Stretches
+from tests.release.released import restore_mlflow_store
 from tests.support import cli
 from tests.training.corpora import make_corpus
 
@@ -61,6 +62,13 @@ def stretches(aligned):
 @pytest.fixture(scope="module")
 def lookalikes(aligned):
     return Lookalikes(aligned)
+
+
+@pytest.fixture
+def in_store(tmp_path, monkeypatch):
+    """Work in a folder that has an MLflow store already, since one is slow to create."""
+    monkeypatch.chdir(restore_mlflow_store(tmp_path).parent)
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
 
 
 @pytest.fixture
@@ -227,6 +235,14 @@ def test_heart_rates_alone_train_the_tracker_and_leave_the_rest(
     assert page.locator("table", has_text="Error before fine-tuning").count() == 1
     with pytest.raises(InputError, match="not where the beats are"):
         sqi_ml_training.train(rates_alone, "other", network=True, from_scratch=True)
+
+
+@pytest.mark.usefixtures("in_store")
+def test_labels_and_heart_rates_cannot_teach_new_networks_the_beats(lab, rates_alone, tmp_path):
+    folder = shutil.copytree(rates_alone, tmp_path / "labelled")
+    shutil.copy(lab / "labels.csv", folder)
+    with pytest.raises(InputError, match="cannot learn where the beats are"):
+        sqi_ml_training.train(folder, "out", network=True, from_scratch=True, network_steps=1)
 
 
 @pytest.mark.parametrize(

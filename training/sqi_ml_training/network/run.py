@@ -65,6 +65,12 @@ class NetworkTrainer:
                 "The networks learn from reference_r_peaks.csv or reference_hr.csv, and no "
                 f"training subject has rows in either. Add them, or leave {option('network')} out."
             )
+        if self._settings.from_scratch and not any(len(record.beat_s) for record in train):
+            raise InputError(
+                "No training subject has R peaks that the pulses follow, so new networks cannot "
+                f"learn where the beats are. Leave {option('from_scratch')} out, or add a corpus "
+                "with reference_r_peaks.csv."
+            )
         trained = self._fit(train, self._settings.network_steps, "Networks")
         scores = score_tracker(Graphs(**trained.graphs), Tracker(**trained.tracker), test)
         if self._base:
