@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import sqi_ml
-from sqi_ml_training import tracking, train
+from sqi_ml_training import registry, train
 from sqi_ml_training.report import contest, standing
 from tests.support import cli
 
@@ -55,7 +55,7 @@ def test_labels_of_one_class_decide_nothing():
 
 def test_a_weak_model_is_registered_but_does_not_take_the_alias(corpus, in_store, tmp_path):
     def champion():
-        tracking.pull("models:/contest@champion", tmp_path / "pulled", in_store)
+        registry.fetch("models:/contest@champion", tmp_path / "pulled", in_store)
         return sqi_ml.load_model(tmp_path / "pulled").manifest["mlflow_run"]
 
     first = train(corpus, tmp_path / "first", name="contest", **QUICK)

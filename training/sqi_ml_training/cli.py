@@ -76,10 +76,9 @@ def pull(
     tracking_uri: TrackingUri = None,
 ) -> None:
     """Copy a registered model out of MLflow into a folder."""
-    require("train")
-    from sqi_ml_training import tracking
+    from sqi_ml_training.registry import fetch
 
-    tracking.pull(model, out, tracking_uri or "")
+    fetch(model, out, tracking_uri or "")
     typer.echo(f"Copied {model} to {out}")
 
 

@@ -45,9 +45,8 @@ class PulseModel:
         except InputError as error:
             raise PredictionInputError(str(error), INVALID_PARAMETER_VALUE) from None
         pulses = result.pulses
-        if (
-            _SCORING_SERVER in sys.modules
-        ):  # it would write a missing value as NaN, which is no JSON
+        # MLflow's server would write a missing value as NaN, which is not valid JSON.
+        if _SCORING_SERVER in sys.modules:
             pulses = pulses.astype(object).where(pulses.notna(), None)
         pulses.attrs["warnings"] = list(result.summary["warnings"])
         return pulses

@@ -58,7 +58,7 @@ def run_training(
     """
     check_writable(out)
     if "lightgbm" in settings.families:
-        import_lightgbm()  # what it lacks is said before any work
+        import_lightgbm()  # so that a missing system library is reported before any work
     corpora = read_corpora(folders)
     references: list[Reference] = []
     if settings.references:
@@ -91,8 +91,8 @@ def run_training(
         )
         with TemporaryDirectory() as folder:  # as it is before a refit has seen the test subjects
             write_model(Path(folder), settings.name, outputs, study.optional, networks)
-            trial = standing.Trial(load_model(folder), corpora, test_subjects, bars)
-            judged, caveats = _judge(trial, baselines, settings, run)
+            contender = standing.Contender(load_model(folder), corpora, test_subjects, bars)
+            ranking, caveats = _rank(contender, baselines, settings, run)
 
         final, final_networks = study, networks
         if settings.refit:
@@ -113,7 +113,7 @@ def run_training(
                 *study.notes,
                 *caveats,
             ],
-            "standing": judged,
+            "standing": ranking,
             "references": [one.describe() for one in references],
             "tracked_rate": networks.scores if networks else {},
         }
@@ -135,7 +135,7 @@ def run_training(
         for one in bars.track(tuned, description="Tracking"):
             run.log_trials(one.candidate.problem.task, one.candidate.family, one.trials)
         run.log({}, {f"test_{e.task}_{k}": v for e in model for k, v in e.scores["pooled"].items()})
-        registered = run.register(settings.name, out, promote=judged["is_champion"])
+        registered = run.register(settings.name, out, promote=ranking["is_champion"])
     families = {tested.task: tested.method for tested in model}
     return _result(out, _score_table(compared), families, registered, training, scores)
 
@@ -160,8 +160,8 @@ def _train_rate_alone(
         tested = trainer.train(test_subjects)
         with TemporaryDirectory() as folder:
             write_with_new_networks(Path(folder), settings, tested)
-            trial = standing.Trial(load_model(folder), corpora, test_subjects, bars)
-            judged, caveats = _judge(trial, [], settings, run)
+            contender = standing.Contender(load_model(folder), corpora, test_subjects, bars)
+            ranking, caveats = _rank(contender, [], settings, run)
         networks = trainer.refit() if settings.refit and test_subjects else tested
         notes += [*about.overlap_notes(corpora, training), *caveats]
         scores = {
@@ -170,7 +170,7 @@ def _train_rate_alone(
             "selection": {},
             "labels": {},
             "notes": notes,
-            "standing": judged,
+            "standing": ranking,
             "references": [],
             "tracked_rate": tested.scores,
         }
@@ -179,35 +179,38 @@ def _train_rate_alone(
                 scratch, settings, networks, training=training, mlflow_run=run.id
             )
             _write_reports(scratch, manifest, scores, pages.page(manifest, scores, [], [], None))
-        registered = run.register(settings.name, out, promote=judged["is_champion"])
+        registered = run.register(settings.name, out, promote=ranking["is_champion"])
     return _result(out, _score_table([]), {}, registered, training, scores)
 
 
-def _judge(
-    trial: standing.Trial, baselines: list[standing.Rival], settings: Settings, run: tracking.Run
+def _rank(
+    contender: standing.Contender,
+    baselines: list[standing.Rival],
+    settings: Settings,
+    run: tracking.Run,
 ) -> tuple[dict[str, Any], list[str]]:
     """The ``standing`` of ``scores.json``, and the notes that go with it."""
-    rivals, uri = [trial.against(standing.SHIPPED, load_model()), *baselines], None
+    rivals, uri = [contender.against(standing.SHIPPED, load_model()), *baselines], None
     with TemporaryDirectory() as folder:
         try:
             if uri := run.champion(settings.name, Path(folder) / "champion"):
                 champion = load_model(Path(folder) / "champion")
-                rivals.insert(0, trial.against(standing.CHAMPION, champion))
+                rivals.insert(0, contender.against(standing.CHAMPION, champion))
         except InputError as error:
             rivals.insert(0, standing.Rival(standing.CHAMPION, problem=str(error), is_missing=True))
     is_champion, why = standing.promotion(rivals, settings.promote)
-    judged = {
-        "verdict": standing.verdict(rivals, len(trial.test_subjects)),
+    ranking = {
+        "verdict": standing.verdict(rivals, len(contender.test_subjects)),
         "is_champion": is_champion,
         "promotion": why,
         "last_champion": uri,
         "rivals": [rival.describe() for rival in rivals],
     }
-    if contest.INTERVALS in trial.counts:
-        judged |= contest.precision_and_yield(trial.counts[contest.INTERVALS])
+    if contest.INTERVALS in contender.counts:
+        ranking |= contest.precision_and_yield(contender.counts[contest.INTERVALS])
     could_fine_tune = settings.has_networks and not settings.network
-    hint = standing.network_hint(trial.counts) if could_fine_tune else []
-    return judged, [*standing.caveats(rivals), *hint]
+    hint = standing.network_hint(contender.counts) if could_fine_tune else []
+    return ranking, [*standing.caveats(rivals), *hint]
 
 
 def _network_trainer(
@@ -284,11 +287,11 @@ def _result(
     training: Mapping[str, Any],
     scores: Mapping[str, Any],
 ) -> Training:
-    rate_notes, judged = about.rate_notes(scores["tracked_rate"]), scores["standing"]
+    rate_notes, ranking = about.rate_notes(scores["tracked_rate"]), scores["standing"]
     notes = [*about.agreement_notes(training), *rate_notes, *scores["notes"]]
-    verdict = f"{judged['verdict']} {judged['promotion']}"
+    verdict = f"{ranking['verdict']} {ranking['promotion']}"
     return Training(
-        load_model(out), out, table, families, registered, notes, verdict, judged["is_champion"]
+        load_model(out), out, table, families, registered, notes, verdict, ranking["is_champion"]
     )
 
 

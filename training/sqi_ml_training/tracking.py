@@ -13,15 +13,11 @@ from mlflow.entities import Metric, Param
 from sqi_ml import __version__
 from sqi_ml.errors import InputError, option
 from sqi_ml_training import registry
-from sqi_ml_training.registry import ALIAS
-from sqi_ml_training.registry import fetch as pull
 from sqi_ml_training.relocation import working_folder_of
 from sqi_ml_training.store import Store, open_store
 
 if TYPE_CHECKING:
     from optuna.trial import FrozenTrial
-
-__all__ = ["ALIAS", "Run", "pull", "start_run"]
 
 
 @dataclass(frozen=True)

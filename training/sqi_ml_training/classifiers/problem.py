@@ -28,7 +28,17 @@ def target(table: pd.DataFrame, task: str) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Rows of features with their targets, weights and folds."""
+    """Rows of features with their targets, weights and folds.
+
+    Attributes:
+        task: A key of ``TASKS``.
+        features: The name of each column of ``x``.
+        x: A row for each pulse.
+        y: Its target: 1, 0, or NaN for a pulse that only needs a prediction.
+        weight: How much it counts.
+        fold: The fold of its subject.
+        real: Whether it was recorded as it is. The others are learned from, and never scored.
+    """
 
     task: str
     features: tuple[str, ...]

@@ -10,7 +10,6 @@ from optuna.trial import FrozenTrial
 from rich.progress import Progress
 
 from sqi_ml.errors import InputError, option
-from sqi_ml.extras import import_lightgbm
 from sqi_ml.features import signals_needed
 from sqi_ml_training.classifiers.candidate import Candidate, Output, choose_outputs
 from sqi_ml_training.classifiers.fitting import BestFits
@@ -37,9 +36,14 @@ class Study:
     """The training side of a run.
 
     Attributes:
+        settings: The run's settings.
         folder: Where Optuna's journals are kept.
+        bars: Where progress is shown.
         table: The training pulses, with their folds.
+        features: Those of the settings, less any whose signal no training record has.
+        tasks: The tasks for which there are enough pulses of both classes.
         optional: Signals that some training records lack, and that the model learns to do without.
+        selections: For each task, what the selection of features found, if one was run.
         notes: What the user should know about the run.
     """
 
@@ -54,8 +58,6 @@ class Study:
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        if "lightgbm" in self.settings.families:
-            import_lightgbm()  # A failure must come before any network or family has taken time.
         self.features = self.settings.features
         fold = splits.folds(self.table, self.settings.folds, self.settings.seed)
         self.table = self.table.assign(fold=fold)

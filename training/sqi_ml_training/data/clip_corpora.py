@@ -8,13 +8,11 @@ import numpy as np
 import pandas as pd
 
 from sqi_ml._arrays import Floats
-from sqi_ml.detect.polarity import is_inverted
 from sqi_ml.io.corpus import Corpus, Record
-from sqi_ml.model.scorer import Channels
 from sqi_ml.physiology.intervals import Intervals
-from sqi_ml.pipeline.assess import without_useless_signals
 from sqi_ml.pipeline.pulses import find_pulses
 from sqi_ml_training.data.aligned import LEAST_SURE_SHARE, AlignedRecord, align
+from sqi_ml_training.data.pulse_table import open_record
 from sqi_ml_training.data.targets import targets
 
 _USABLE_SHARE, _UNUSABLE_SHARE = 0.8, 0.5  # of a clip's judged pulses, that are of basic quality
@@ -115,7 +113,6 @@ def every_third(subjects: Collection[str]) -> list[str]:
 
 
 def _judge(record: Record, *, corpus_has_labels: bool) -> JudgedRecord:
-    recording = without_useless_signals(record.read(ecg=False))
-    times = find_pulses(Channels(recording, is_inverted(recording))).times
+    times = find_pulses(open_record(record)).times
     known = targets(record.labels, record.r_peaks, times, corpus_has_labels=corpus_has_labels)
     return JudgedRecord(align(record), times.beat_s, known["basic"], record)

@@ -35,6 +35,7 @@ MIN_SUBJECTS = 4
 
 _MADE_UP_WEIGHT = {"basic": 0.7, "high": 0.2, "interval": 0.7}
 _MADE_UP_WEIGHT_WITH_NETWORKS = {"basic": 0.5, "high": 0.2, "interval": 0.4}  # they know noise too
+_DOUBTED_WEIGHT = 0.1
 
 
 def read_table(
@@ -74,8 +75,9 @@ def read_table(
     for name in TARGETS:
         of_corpus = table["corpus"].map(weights.get(name, {})).fillna(1.0)
         table[f"{name}_weight"] = of_corpus.mask(table["made_up"], of_made_up[name])
-    if network:  # it is wrong so seldom that such faults would be most of what there is to learn
-        table.loc[table[DOUBTED].astype(bool) & ~table["made_up"], "interval_weight"] *= 0.1
+    if network:  # it is so seldom wrong that faulty R peaks would be most of its apparent errors
+        is_doubted = table[DOUBTED].astype(bool) & ~table["made_up"]
+        table.loc[is_doubted, "interval_weight"] *= _DOUBTED_WEIGHT
     return table
 
 

@@ -162,7 +162,11 @@ def with_sources(batch: Batch) -> SourceBatch:
 
 
 def _with_long_diastoles(rng: Generator, ppg: Floats, beat_s: Floats) -> Floats:
-    """A stretch as a very slow heart would give it: each pulse as it was, then a long run-off."""
+    """A stretch as a very slow heart would give it: each pulse as it was, then a long run-off.
+
+    It adds about the same time to every beat, and far more than ``synthetic.slowed``, whose point
+    is the variation from beat to beat.
+    """
     interval_s = np.diff(beat_s)
     added_s = rng.uniform(0.4, 1.5) * rng.normal(1, rng.uniform(0, 0.1), len(interval_s))
     shares = rng.uniform(0.4, 0.7), rng.uniform(0.8, 0.9)

@@ -134,7 +134,7 @@ class Stretches:
 def source_times(rng: Generator, record: AlignedRecord, *, is_moving: bool) -> Floats:
     """For each sample of a stretch, the time in the record that it is taken from."""
     duration_s = record.channels.shape[1] / FS
-    pace = np.exp(rng.uniform(np.log(0.7), np.log(1.35)))
+    pace = distortions.log_uniform(rng, 0.7, 1.35)
     if rng.random() < 0.06:
         pace = rng.uniform(0.45, 0.7)
     place = rng.random()
@@ -179,9 +179,8 @@ def stretch_targets(
     is_sure: Bools = np.r_[False, sure, False][np.searchsorted(beat_s, _INPUT_S)]
     to_beat_s = np.where(is_sure, beat_s[nearest(beat_s, _INPUT_S)] - _INPUT_S, np.nan)
     from_s, to_s = (np.clip(_FRAME_S + side * inputs.FRAME_S / 2, 0, STRETCH_S) for side in (-1, 1))
-    return to_beat_s, Intervals(beat_s[:-1][sure], beat_s[1:][sure]).hr_bpm(
-        from_s, to_s, LEAST_SURE_SHARE
-    )
+    intervals = Intervals(beat_s[:-1][sure], beat_s[1:][sure])
+    return to_beat_s, intervals.hr_bpm(from_s, to_s, LEAST_SURE_SHARE)
 
 
 def _resampled(acc_g: Floats, source_s: Floats) -> Floats:
@@ -201,8 +200,8 @@ def moving_stretches(record: AlignedRecord) -> list[Floats]:
 
 
 def simulated_record(rng: Generator) -> AlignedRecord:
-    """A clean pulse at any rate from 25 to 240 bpm, since corpora seldom hold the extremes."""
-    hr_bpm = float(np.exp(rng.uniform(np.log(24), np.log(210))))
+    """A clean pulse at any rate from 24 to 210 bpm, since corpora seldom hold the extremes."""
+    hr_bpm = distortions.log_uniform(rng, 24, 210)
     simulated = Simulation(
         duration_s=2 * STRETCH_S,
         acc_fs=None,

@@ -66,7 +66,7 @@ def noises(rng: Generator, like: Recording) -> Iterator[Recording]:
 
 
 def extreme(rng: Generator) -> Simulated:
-    """Sixty clean, simulated pulses at any rate from 25 to 240 bpm."""
+    """Sixty clean, simulated pulses at any rate from 24 to 250 bpm."""
     hr_bpm = float(np.exp(rng.uniform(np.log(24), np.log(250))))
     return Simulation(
         duration_s=3600 / hr_bpm,
@@ -118,6 +118,7 @@ def slowed(rng: Generator, ppg: Signal, upstroke_s: Floats) -> tuple[Recording, 
 
     Only the end of each pulse is stretched. Patients and runners seldom have the long, varied
     intervals of a healthy person at rest, and a model that never sees them takes them for faults.
+    This is an example for the classifiers, so it keeps the recording's own rate and its beats.
     """
     interval_s, beats = np.diff(upstroke_s), np.arange(len(upstroke_s) - 1)
     breath = np.sin(2 * np.pi * np.cumsum(rng.uniform(0.7, 1.3, len(beats))) / rng.uniform(3, 9))
@@ -144,8 +145,10 @@ def narrowed(rng: Generator, ppg: Signal) -> Recording:
     return Recording(Signal(lowpass(samples, ppg.fs, band_hz[1]), ppg.fs))
 
 
-def bells(rng: Generator, time_s: Floats, peak_s: Floats, heights: Floats, second: float) -> Floats:
-    """Beats as one or two bell curves each: the pulse of most other simulators.
+def draw_bells(
+    rng: Generator, time_s: Floats, peak_s: Floats, heights: Floats, second: float
+) -> Floats:
+    """The wave of given beats, as one or two bell curves each, as most other simulators draw it.
 
     ``second`` is the height of the diastolic bell, against the first. Under zero there is none.
     """
@@ -158,10 +161,10 @@ def bells(rng: Generator, time_s: Floats, peak_s: Floats, heights: Floats, secon
 
 
 def as_bells(rng: Generator, made: Simulated) -> Recording:
-    """The same beats, drawn as ``bells``."""
+    """The same beats, drawn by ``draw_bells``."""
     ppg = made.recording.ppg
     time_s = np.arange(len(ppg.samples)) / ppg.fs
-    wave = bells(rng, time_s, made.peak_s, np.ones(len(made.peak_s)), rng.uniform(-0.2, 0.55))
+    wave = draw_bells(rng, time_s, made.peak_s, np.ones(len(made.peak_s)), rng.uniform(-0.2, 0.55))
     return Recording(Signal(wave + rng.normal(0, rng.uniform(0, 0.02), len(wave)), ppg.fs))
 
 

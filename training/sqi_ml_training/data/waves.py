@@ -127,7 +127,7 @@ def simulated(rng: Generator) -> Floats:
 
 
 def bells(rng: Generator) -> Floats:
-    """Pulses as other simulators draw them: bell curves, often without any variability."""
+    """A made-up rhythm, often without any variability, drawn as other simulators draw pulses."""
     interval_s = 60 / log_uniform(rng, 25, 240)
     is_exact, time_s = rng.random() < 0.5, np.arange(_COUNT) / FS
     jitter = 0 if is_exact else rng.uniform(0.005, 0.05)
@@ -136,4 +136,4 @@ def bells(rng: Generator) -> Floats:
     heights = 1 + breath * (rng.random() < 0.5 or not is_exact)
     # Without a diastolic wave, only its variability tells a pulse from a machine.
     second = rng.uniform(0.25 if jitter < 0.015 else -0.1, 0.6)
-    return synthetic.bells(rng, time_s, peak_s, heights, second)
+    return synthetic.draw_bells(rng, time_s, peak_s, heights, second)

@@ -71,7 +71,7 @@ class Rival:
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class Contender:
     """The new model on the test subjects' records, assessed as a user would assess them."""
 
     model: Model
