@@ -70,6 +70,15 @@ def write_csv(path, recording):
     return path
 
 
+def until(condition, seconds=120, every_s=0.02):
+    """Wait for a function to return something true, and return that."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(every_s)
+    return value
+
+
 def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

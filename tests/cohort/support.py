@@ -1,10 +1,8 @@
 """Helpers that the tests of cohorts share."""
 
-import time
 from pathlib import Path
 
 import pandas as pd
-import pytest
 
 from sqi_ml.simulate import Simulation
 from tests.support import write_csv
@@ -35,11 +33,3 @@ def rows(out):
 def contents(folder):
     """Every path under a folder, with the bytes of each file."""
     return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
-
-
-def until(condition):
-    for _ in range(1200):
-        if condition():
-            return
-        time.sleep(0.1)
-    pytest.fail("it never happened")

@@ -11,8 +11,8 @@ import pytest
 
 from sqi_ml import Assessment
 from sqi_ml.cohort import job, lock
-from tests.cohort.support import contents, recordings, rows, until
-from tests.support import cli
+from tests.cohort.support import contents, recordings, rows
+from tests.support import cli, until
 
 
 @pytest.fixture

@@ -16,8 +16,8 @@ from distributed import Client, LocalCluster, get_worker
 from sqi_ml.cohort import cluster, dispatch, workers
 from sqi_ml.cohort.dispatch import Dispatcher, Failure
 from sqi_ml.simulate.night import NightSimulation
-from tests.cohort.support import LOOPBACK, MISHAPS, recordings, rows, until
-from tests.support import cli
+from tests.cohort.support import LOOPBACK, MISHAPS, recordings, rows
+from tests.support import cli, until
 
 
 @pytest.fixture(autouse=True)

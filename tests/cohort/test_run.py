@@ -12,8 +12,8 @@ from sqi_ml import load_result
 from sqi_ml.cohort import job
 from sqi_ml.simulate import Simulation
 from sqi_ml.simulate.night import NightSimulation
-from tests.cohort.support import MISHAPS, recordings, rows, until
-from tests.support import cli, free_port
+from tests.cohort.support import MISHAPS, recordings, rows
+from tests.support import cli, free_port, until
 
 
 def written(out):

@@ -6,12 +6,12 @@ import http.client
 import json
 import socket
 import threading
-import time
 
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
 from sqi_ml.simulate import Simulation
+from tests.support import until
 
 BINARY = "/v1/assess/binary?fs=64"
 
@@ -72,15 +72,6 @@ def metric(client, name, **labels):
     samples = [one for family in text_string_to_metric_families(text) for one in family.samples]
     assert name in text
     return sum(s.value for s in samples if s.name == name and labels.items() <= s.labels.items())
-
-
-def until(condition, seconds=60, every_s=0.02):
-    """Wait for a function to return something true, and return that."""
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(every_s)
-    return value
 
 
 def wait_for(client, **stages):

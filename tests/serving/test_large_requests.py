@@ -23,11 +23,11 @@ from tests.serving.clients import (
     has_ended,
     hours,
     metric,
-    until,
     wait_for,
 )
 from tests.serving.conftest import service
 from tests.serving.test_routes import problem
+from tests.support import until
 
 ASSESSED = "sqi_ml_usable_fraction_count"
 

@@ -10,8 +10,9 @@ import urllib.request
 
 import pytest
 
-from tests.serving.clients import answer_on, begin, metric, trickling, until, wait_for
+from tests.serving.clients import answer_on, begin, metric, trickling, wait_for
 from tests.serving.conftest import service
+from tests.support import until
 
 
 @pytest.fixture(scope="module")

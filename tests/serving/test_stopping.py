@@ -16,9 +16,9 @@ from tests.serving.clients import (
     hours,
     metric,
     trickling,
-    until,
     wait_for,
 )
+from tests.support import until
 
 GRACE_S = 6
 

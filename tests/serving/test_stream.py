@@ -17,10 +17,11 @@ from sqi_ml import Recording, Signal, Stream
 from sqi_ml.simulate import Simulation
 from sqi_ml_serving.live.replay import samples_of
 from tests.report.browsing import as_phone, cut_off
-from tests.serving.clients import metric, until
+from tests.serving.clients import metric
 from tests.serving.conftest import service
 from tests.serving.test_routes import problem
 from tests.serving.test_upload_page import csv
+from tests.support import until
 from tests.test_docs import ROOT, run_examples
 
 KEY = "open-sesame"
