@@ -50,6 +50,11 @@ def rates_alone(lab):
 
 
 @pytest.fixture(scope="module")
+def labels_alone(lab):
+    return make_corpus(lab.with_name("labelled"), 4, kind="parquet")
+
+
+@pytest.fixture(scope="module")
 def aligned(lab):
     return [align(record) for record in read_corpus(lab).records]
 
@@ -182,11 +187,10 @@ def test_tiny_networks_learn_from_nothing_and_are_tracked_and_pulled(lab, tmp_pa
     assert losses[1].value < losses[0].value
 
 
-@pytest.mark.usefixtures("brief_calibration")
+@pytest.mark.usefixtures("brief_calibration", "in_store")
 def test_fine_tuning_takes_heart_rates_too_and_no_test_subject(
-    lab, rates_alone, network_folder, tmp_path, monkeypatch
+    lab, rates_alone, network_folder, monkeypatch
 ):
-    monkeypatch.chdir(tmp_path)
     drawn_from = []
 
     def spy(records, weights):
@@ -207,11 +211,10 @@ def test_fine_tuning_takes_heart_rates_too_and_no_test_subject(
     assert scores["straps"]["tracked_error_bpm"] < 2  # three steps from nothing could not do this
 
 
+@pytest.mark.usefixtures("in_store")
 def test_heart_rates_alone_train_the_tracker_and_leave_the_rest(
-    rates_alone, network, network_folder, tmp_path, monkeypatch, page
+    rates_alone, network, network_folder, tmp_path, page
 ):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
     (tmp_path / "refit.toml").write_text("refit = true")
     flags = ("--network", "--network-steps", 4, "--settings", "refit.toml", "--out", "model")
     done = cli("train", rates_alone, *flags)
@@ -256,9 +259,8 @@ def test_labels_and_heart_rates_cannot_teach_new_networks_the_beats(lab, rates_a
         ({"network": True}, "no training subject has rows in either"),
     ],
 )
-def test_what_cannot_work_is_refused(tmp_path, monkeypatch, settings, message):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+@pytest.mark.usefixtures("in_store")
+def test_what_cannot_work_is_refused(labels_alone, tmp_path, settings, message):
     with pytest.raises(InputError, match=message):
-        sqi_ml_training.train(make_corpus(tmp_path / "lab", 4), "out", **settings)
+        sqi_ml_training.train(labels_alone, "out", **settings)
     assert not (tmp_path / "out").exists()

@@ -1,4 +1,4 @@
-"""MLflow models and the registry, on SQLite stores and a real server. Nothing here trains."""
+"""MLflow models and the registry, on SQLite stores and a real server."""
 
 import json
 import os
@@ -24,6 +24,7 @@ from sqi_ml_training.classifiers.settings import Settings
 from tests.release.released import TRAINED_MODEL, restore_mlflow_store
 from tests.serving.conftest import service
 from tests.support import cli, free_port, serving
+from tests.training.test_train import graphs, train
 
 DEFAULT, CLASSIC = shipped_folder(), shipped_folder("classic")
 RELEASED = "models:/released@champion"
@@ -303,6 +304,16 @@ def test_a_server_registers_without_a_pickle_or_the_password(server, tmp_path, m
     assert pulls(version, DEFAULT, "b", "--tracking-uri", uri)
     assert not any(PASSWORD.encode() in content for content in files_in(tmp_path).values())
     assert PASSWORD not in str(MlflowClient(server, server).get_model_version("private", "1"))
+
+
+def test_tracking_on_a_real_server(server, corpus, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    train(corpus, tmp_path / "m", server)
+    assert cli("pull", "models:/sqi-ml/1", "--out", "p", "--tracking-uri", server).code == 0
+    missing = cli("pull", "models:/sqi-ml@nobody", "--out", "q", "--tracking-uri", server)
+    assert graphs(tmp_path / "p") == graphs(tmp_path / "m") != {}
+    assert missing.code == 2
+    assert "nobody" in missing.err
 
 
 def test_a_server_does_not_bring_a_lost_folder_back(server, tmp_path):

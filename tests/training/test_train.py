@@ -18,7 +18,7 @@ from sqi_ml_training.classifiers.families import FAMILIES
 from sqi_ml_training.classifiers.settings import Settings, read_settings
 from sqi_ml_training.data.targets import VOTES
 from sqi_ml_training.report.about import describe_labels
-from tests.support import between, cli, serving
+from tests.support import between, cli
 from tests.training.corpora import make_corpus
 
 
@@ -134,19 +134,6 @@ def test_a_model_copes_without_a_signal_that_some_records_lacked(
     assert len(load_model(tmp_path / "m").features) < 19
     pulses = assess(Recording(simulated.recording.ppg), tmp_path / "m").pulses
     assert between(pulses, 2, 36).basic_quality.mean() > 0.8
-
-
-def test_tracking_on_a_real_server(corpus, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
-    command = ["mlflow", "server", "--host", "127.0.0.1", "--workers", 1]
-    with serving([*command, "--backend-store-uri", "sqlite:///server.db"], "/health") as (_, url):
-        train(corpus, tmp_path / "m", url)
-        assert cli("pull", "models:/sqi-ml/1", "--out", "p", "--tracking-uri", url).code == 0
-        missing = cli("pull", "models:/sqi-ml@nobody", "--out", "q", "--tracking-uri", url)
-    assert graphs(tmp_path / "p") == graphs(tmp_path / "m") != {}
-    assert missing.code == 2
-    assert "nobody" in missing.err
 
 
 @pytest.mark.parametrize(
