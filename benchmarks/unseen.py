@@ -27,7 +27,7 @@ NEVER_SEEN = ("dalia", "gym", "fatigueset", "welltory")
 """The default model was trained on these too, but no model here is."""
 
 FOLDS = 3
-NETWORK_STEPS = 3000  # a fifth of the default model's, so that the folds take an hour
+NETWORK_STEPS = 3000  # under a third of the default model's, so that the folds take an hour
 
 
 @cache
