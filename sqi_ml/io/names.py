@@ -51,6 +51,22 @@ def named(channels: list[Channel], name: str, given_as: str | None = None) -> Ch
         name: What the user gave.
         given_as: The option that held the name, which an error then asks for again.
     """
+    if channel := _answering_to(name, channels):
+        return channel
+    raise InputError(
+        f"there is no channel {name!r}. Choose one of {listed(channels)}.",
+        needs=given_as,
+        choices=[channel.name for channel in channels] if given_as else (),
+    )
+
+
+def name_meant(name: str, offered: Iterable[str]) -> str | None:
+    """Like ``named``, among the names of columns that are not channels yet. None if none fits."""
+    channel = _answering_to(name, list(map(_called, offered)))
+    return channel.name if channel else None
+
+
+def _answering_to(name: str, channels: list[Channel]) -> Channel | None:
     wanted = name.strip().casefold()
     for found in (
         [c for c in channels if c.name == name],
@@ -63,11 +79,7 @@ def named(channels: list[Channel], name: str, given_as: str | None = None) -> Ch
     ):
         if found:
             return found[0]
-    raise InputError(
-        f"there is no channel {name!r}. Choose one of {listed(channels)}.",
-        needs=given_as,
-        choices=[channel.name for channel in channels] if given_as else (),
-    )
+    return None
 
 
 def listed(channels: Iterable[Channel]) -> str:

@@ -227,6 +227,26 @@ def test_each_signal_follows_its_own_time_column(tmp_path, names):
     assert (found.ecg.fs, found.ecg.start_s, found.warnings) == (100, 2, ())
 
 
+def test_time_columns_in_different_zones_are_brought_onto_one_clock(written):
+    local = stamps("2024-06-01 10:00+02:00")
+    unix_s = local[0].timestamp() + 2 + ROWS / 100
+    found = read(written(ppg_time=local, ppg=PPG, ecg_time=unix_s, ecg=np.sin(ROWS / 9)))
+    assert found.ecg.start_s == pytest.approx(2)
+
+
+def test_second_0_is_the_first_sample_of_the_ppg_that_starts_first(written):
+    noise = np.random.default_rng(0).normal(size=len(PPG))
+    found = read(written(t1=2 + ROWS / 50, ppg1=noise, t2=TIME_S, ppg2=PPG))
+    assert_right(found)
+    assert (found.ppg.start_s, found.extra_ppg[0].start_s) == (0, 2)
+
+
+def test_a_ppg_with_its_own_time_column_can_be_named_without_its_unit(written):
+    columns = {"t1": 2 + ROWS / 100, "ecg": np.sin(ROWS / 9), "t2": TIME_S, "finger (V)": PPG}
+    found = read(written(**columns), ppg="finger")
+    assert (found.ppg.start_s, found.ecg.start_s) == (0, 2)
+
+
 @pytest.mark.parametrize(
     ("above", "fs"),
     [

@@ -1,7 +1,7 @@
 """A table's signals as channels, timed by its best clock."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import UTC, datetime
 from functools import partial
 
 import numpy as np
@@ -19,7 +19,7 @@ from sqi_ml.io.clock.stamps import PROBE_ROWS, Stamps, UnclearClockError
 from sqi_ml.io.clock.wearers import one_wearer
 from sqi_ml.io.file import File
 from sqi_ml.io.limits import Limits
-from sqi_ml.io.names import says_ppg
+from sqi_ml.io.names import name_meant, says_ppg
 from sqi_ml.io.source import Channel, Source, joined
 from sqi_ml.io.table import Column
 
@@ -54,21 +54,32 @@ def source_from_table(
     roles = one_wearer(columns, file, explanations, warnings)
     if not roles.signals:
         raise InputError("there is no column of samples. Export the waveform, a sample to a row.")
-    main, *others = sorted(split_by_clock(roles), key=lambda part: not _has_ppg(part, file))
-    source = _by_its_best_clock(main, file, stated)
-    if others:  # a rate that is known is the PPG's
-        rest = [_by_its_best_clock(part, replace(file, fs=None), None) for part in others]
-        explanations.append(f"It has {len(rest) + 1} time columns, each for its own signals.")
-        source = joined(source, rest)
+    source = _timed_and_joined(split_by_clock(roles), file, stated, explanations)
     return replace(
         source, warnings=warnings + source.warnings, explanations=explanations + source.explanations
     )
 
 
-def _has_ppg(roles: Roles, file: File) -> bool:
-    if file.ppg:
-        return any(signal.name.casefold() == file.ppg.casefold() for signal in roles.signals)
-    return any(says_ppg(signal.name) for signal in roles.signals)
+def _timed_and_joined(
+    parts: list[Roles], file: File, stated: StatedRate | None, explanations: list[str]
+) -> Source:
+    """Time each part of a table by its own clock. Second 0 is the first sample of any PPG."""
+    if len(parts) == 1:
+        return _by_its_best_clock(parts[0], file, stated)
+    explanations.append(f"It has {len(parts)} time columns, each for its own signals.")
+    with_ppg = _parts_with_ppg(parts, file.ppg) or parts[:1]
+    main, *others = dict.fromkeys([*with_ppg, *parts])
+    sources = [_by_its_best_clock(main, file, stated)]  # a rate that is known is the PPG's alone
+    sources += [_by_its_best_clock(part, replace(file, fs=None), None) for part in others]
+    stamped = [source for source in sources[: len(with_ppg)] if source.clock_s is not None]
+    first = min(stamped, key=lambda source: source.clock_s or 0, default=sources[0])
+    return joined(first, [source for source in sources if source is not first])
+
+
+def _parts_with_ppg(parts: list[Roles], ppg: str | None) -> list[Roles]:
+    names = [signal.name for part in parts for signal in part.signals]
+    wanted = {name_meant(ppg, names)} if ppg else set(filter(says_ppg, names))
+    return [part for part in parts if any(signal.name in wanted for signal in part.signals)]
 
 
 def _by_its_best_clock(roles: Roles, file: File, stated: StatedRate | None) -> Source:
@@ -191,8 +202,11 @@ def _any_start(roles: Roles) -> datetime | None:
 
 
 def _origin_s(stamps: Stamps) -> float:
-    origin = stamps.origin
-    return (origin - datetime(1970, 1, 1, tzinfo=origin.tzinfo)).total_seconds() if origin else 0.0
+    """The origin as a Unix time, by which clocks are compared. One without a zone counts as UTC."""
+    if stamps.origin is None:
+        return 0.0
+    unix_zero = datetime(1970, 1, 1, tzinfo=UTC if stamps.origin.tzinfo else None)
+    return (stamps.origin - unix_zero).total_seconds()
 
 
 def _untimed(roles: Roles, stated: StatedRate | None, limits: Limits) -> Source:
