@@ -47,8 +47,8 @@ def choose(
         found = [names.named(source.channels, ppg, "ppg")]
     else:
         found = _ppg_candidates(source, fs, notes)
-    stretch = _stretch(found[0], fs, source, notes)
-    timed = {channel: _timed(channel, fs, stretch, limits) for channel in source.channels}
+    factor = _rate_factor(found[0], fs, source, notes)
+    timed = {channel: _timed(channel, fs, factor, limits) for channel in source.channels}
     best, pulse = _clearest([timed[channel] for channel in found], notes, source.explanations)
     if turns := probes.signals_taking_turns(pulse.samples, pulse.fs):
         notes.append(
@@ -84,15 +84,20 @@ def choose(
     )
 
 
-def choose_spo2(source: Source, limits: Limits, fs: float | None = None) -> Signal | None:
-    """The first saturation channel that holds a possible value, in percent."""
+def choose_spo2(
+    source: Source, limits: Limits, fs: float | None = None, ppg: str | None = None
+) -> Signal | None:
+    """The first saturation channel that holds a possible value, in percent.
+
+    ``fs`` and ``ppg`` are as for ``choose``, so that it gets the same time base.
+    """
     for channel in filter(names.is_spo2, source.channels):
         if channel.fs is None and fs is None:
             raise InputError(
                 f"the SpO2 has no time column and no rate. Give the rate with {option('fs')}.",
                 needs="fs",
             )
-        signal = _timed(channel, fs, 1.0, limits).as_signal()
+        signal = _timed(channel, fs, _rate_factor_beside_ppg(source, fs, ppg), limits).as_signal()
         values = signal.samples
         fractions = np.sum((values > 0.5) & (values <= 1.005)) > np.sum(values > 1.005)
         percent = values * 100 if fractions and probes.varies(values) else values
@@ -101,6 +106,29 @@ def choose_spo2(source: Source, limits: Limits, fs: float | None = None) -> Sign
             percent = np.where(possible, np.minimum(percent, 100), np.nan)
             return adopt_samples(percent, signal.fs, start_s=signal.start_s, name=signal.name)
     return None
+
+
+def choose_breathing(
+    source: Source, limits: Limits, fs: float | None, ppg: str | None, name: str
+) -> Signal | None:
+    """The channel of this name, or else the first that is named like a breathing signal, if any."""
+    channels = source.channels
+    found = [names.named(channels, name)] if name else list(filter(names.is_breathing, channels))
+    if not found:
+        return None
+    return _timed(found[0], fs, _rate_factor_beside_ppg(source, fs, ppg), limits).as_signal()
+
+
+def _rate_factor_beside_ppg(source: Source, fs: float | None, ppg: str | None) -> float:
+    """The factor that ``choose`` puts on the file's rates, for a channel that is read later."""
+    rates = [channel.fs for channel in source.channels if channel.fs]
+    if fs is None or not rates or any(math.isclose(fs, own, rel_tol=_SAME_RATE) for own in rates):
+        return 1.0
+    try:
+        found = [names.named(source.channels, ppg)] if ppg else _ppg_candidates(source, fs, [])
+    except InputError:  # the file has no PPG whose rate ``fs`` could mend
+        return 1.0
+    return _rate_factor(found[0], fs, source, [])
 
 
 def _ppg_candidates(source: Source, fs: float | None, notes: list[str]) -> list[Channel]:
@@ -201,7 +229,7 @@ def _may_be_waveform(channel: Channel, fs: float | None) -> bool:
     return rate >= MIN_PPG_FS_HZ and probes.is_waveform(channel.load(), check_rate(rate))
 
 
-def _stretch(pulse: Channel, fs: float | None, source: Source, notes: list[str]) -> float:
+def _rate_factor(pulse: Channel, fs: float | None, source: Source, notes: list[str]) -> float:
     """The factor on the file's rates: 1, unless its PPG rate is implausible and ``fs`` mends it."""
     if fs is None:
         if pulse.fs is None:
@@ -240,8 +268,9 @@ def _only_pulses_at(pulse: Channel, fs: float) -> bool:
     return probes.shows_pulse(samples, fs) and not probes.shows_pulse(samples, min(own, MAX_FS_HZ))
 
 
-def _timed(channel: Channel, fs: float | None, stretch: float, limits: Limits) -> Channel:
-    rate = channel.fs * stretch if channel.fs else fs
+def _timed(channel: Channel, fs: float | None, factor: float, limits: Limits) -> Channel:
+    """The channel at its own rate times ``factor``, or else at ``fs``. Loading checks the limits."""
+    rate = channel.fs * factor if channel.fs else fs
 
     def load() -> Floats:
         checked = check_rate(rate or 0)
@@ -249,7 +278,7 @@ def _timed(channel: Channel, fs: float | None, stretch: float, limits: Limits) -
         limits.check_channel(len(samples), checked)
         return samples
 
-    return replace(channel, fs=rate, load=load, start_s=channel.start_s / stretch)
+    return replace(channel, fs=rate, load=load, start_s=channel.start_s / factor)
 
 
 def _clearest(

@@ -40,6 +40,7 @@ _PERSON = (
 _SPO2 = r"\bs[pa] ?o 2\b|saturation|\b(osat|sat|spo|o 2 sat)\b"
 _ECG = r"ecg|ekg|^(lead )?(ml ?)?(ii|iii)$|^(lead (i|v)|ml ?i|a ?v[rlf]|mcl( \d)?)$"
 _ACC = r"\b[xyz]?(acc|acce?l[a-z]*|acc[xyz])\b|^a ?[xyz]$|^(axis )?[xyz]( axis)?$|^xyz\b"
+_BREATHING = r"(?i)^(?!.*rate)(resp|rsp|breath|thor|chest$|abd|(air)?flow|co2$)"
 _UNNAMED = r"^(column|col|ch|channel|a|ai|analog|adc|signal|sig|values?|data|raw|)( ?\d+)?$"
 
 
@@ -208,6 +209,11 @@ def units_per_g(channel: Channel) -> float | None:
 def is_spo2(channel: Channel) -> bool:
     """Whether it holds oxygen saturation."""
     return _says(channel, _SPO2) and not (_is_derived(channel) or _says(channel, "pleth|wave|ppg"))
+
+
+def is_breathing(channel: Channel) -> bool:
+    """Whether it holds a waveform of breathing, such as a belt's or the airflow."""
+    return re.search(_BREATHING, channel.name) is not None
 
 
 def is_unnamed(channel: Channel) -> bool:

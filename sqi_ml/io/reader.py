@@ -1,7 +1,6 @@
 """From a path to a Recording, whatever the format."""
 
 import os
-import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -10,21 +9,17 @@ from pathlib import Path
 from sqi_ml.errors import InputError, LimitError, WrongTypeError
 from sqi_ml.io import formats
 from sqi_ml.io.archive import unpacked
-from sqi_ml.io.choose import choose, choose_spo2
+from sqi_ml.io.choose import choose, choose_breathing, choose_spo2
 from sqi_ml.io.file import File, Selection
 from sqi_ml.io.folder import recording_in
 from sqi_ml.io.formats.embrace import open_embrace
 from sqi_ml.io.limits import Limits
-from sqi_ml.io.names import named
 from sqi_ml.io.source import Source
 from sqi_ml.options import ReadOptions, documents_options
 from sqi_ml.paths import as_path
 from sqi_ml.recording import Recording, Signal, check_rate
 
 _MOST_ZIPS = 2  # one inside another, as downloads of several exports are
-_BREATHING = re.compile(
-    r"^(?!.*rate)(resp|rsp|breath|thor|chest$|abd|(air)?flow|co2$)", re.IGNORECASE
-)
 
 
 @documents_options
@@ -79,17 +74,15 @@ def read_spo2(path: str | os.PathLike[str], reading: ReadOptions | None = None) 
     """
     reading = reading or ReadOptions()
     with opened(path, Limits(), reading) as source:
-        return choose_spo2(source, Limits(), reading.fs)
+        return choose_spo2(source, Limits(), reading.fs, reading.ppg)
 
 
 def read_breathing(
     path: str | os.PathLike[str], reading: ReadOptions, name: str = ""
 ) -> Signal | None:
-    """The channel of this name, or else the first that is named like a breathing signal, if any."""
+    """A breathing signal on the time base of ``read``, or None. ``name`` chooses its channel."""
     with opened(path, Limits(), reading) as source:
-        found = [one for one in source.channels if _BREATHING.search(one.name)]
-        found = [named(source.channels, name)] if name else found
-        return replace(found[0], fs=found[0].fs or reading.fs).as_signal() if found else None
+        return choose_breathing(source, Limits(), reading.fs, reading.ppg, name)
 
 
 @contextmanager

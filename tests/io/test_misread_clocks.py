@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sqi_ml import read
 from sqi_ml.errors import InputError
+from sqi_ml.io.reader import read_breathing, read_spo2
+from sqi_ml.options import ReadOptions
 from sqi_ml.simulate import Simulation
 
 FS = 25
@@ -289,3 +291,11 @@ def test_the_day_numbers_of_matlab(written):
     found = read(written(time=739_312.5 + TIME_S / 86_400, ppg=PPG))
     assert_right(found)
     assert found.start_time == datetime(2024, 3, 1, 12)
+
+
+@pytest.mark.parametrize(("time_s", "fs"), [(ROWS, FS), (TIME_S, FS), (TIME_S, 2 * FS)])
+def test_spo2_and_breathing_have_the_time_base_of_the_ppg(written, time_s, fs):
+    path = written(time_s=time_s, ppg=PPG, spo2=97 + np.sin(TIME_S / 9), resp=np.sin(TIME_S))
+    reading = ReadOptions(fs)
+    signals = (read(path, fs).ppg, read_spo2(path, reading), read_breathing(path, reading))
+    assert [signal.fs for signal in signals] == [FS] * 3
