@@ -13,7 +13,9 @@ import sqi_ml
 from sqi_ml.errors import InputError
 from sqi_ml.io.live import arrival, text
 from sqi_ml.io.live.feed import Chunk, Silence
+from sqi_ml.io.live.rows import RowReader
 from sqi_ml.io.live.text import TextFeed
+from sqi_ml.io.text.rows import Flaws
 from sqi_ml.options import ReadOptions
 from sqi_ml.simulate import Simulation
 
@@ -287,3 +289,16 @@ def test_a_file_is_followed_while_it_is_made_emptied_and_replaced(impatient, tmp
     seen = gathered(feed, [*chunks, *arriving])
     assert_array_equal(seen.ppg, PPG)
     assert "emptied or replaced" in seen.warnings
+
+
+@pytest.mark.parametrize(
+    ("opening", "later", "values"),
+    [
+        ([b"987", b"1.012"], [b"1.015", b"1.020"], [1015, 1020]),
+        ([b"512.345", b"512.346"], [b"512.347", b"512348"], [512.347, 512348]),
+    ],
+    ids=["thousands", "a lost point"],
+)
+def test_the_decimal_mark_of_the_opening_lines_holds(opening, later, values):
+    reader = RowReader([b"ppg", *opening * 20], Flaws())
+    assert reader.read(later)["ppg"].tolist() == values

@@ -56,6 +56,24 @@ def test_flaws_far_down_are_named_by_their_rows(tmp_path):
     assert "data row 120001" in warnings
 
 
+def with_thousands_marks(folder, counts):
+    cells = [f"{count:,}".replace(",", ".") for count in counts]
+    return written(folder, ppg=cells, note="rest")
+
+
+def test_a_thousands_mark_holds_in_blocks_that_do_not_show_it(tmp_path):
+    counts = 1000 + 500 * (ROWS > 10_000) + np.rint(100 * np.sin(ROWS / 9)).astype(int)
+    found = read(with_thousands_marks(tmp_path, counts), fs=64)
+    assert_allclose(found.ppg.samples, counts)
+    assert found.warnings == ()
+
+
+def test_a_thousands_mark_that_shows_only_far_down_is_told(tmp_path):
+    counts = 1000 + 500 * (ROWS < 140_000) + np.rint(100 * np.sin(ROWS / 9)).astype(int)
+    found = read(with_thousands_marks(tmp_path, counts), fs=64)
+    assert "decimal mark seems to change" in " ".join(found.warnings)
+
+
 def test_a_second_person_far_down_is_found(tmp_path):
     path = written(tmp_path, time=UNIX_S, subject=1 + (ROWS >= 100_000), ppg=PPG)
     with pytest.raises(InputError, match="'subject' tells several people"):

@@ -51,6 +51,7 @@ class RowReader:
         self._blank_is_missing = layout.width == 1 and has_neighbours
         self._numeric: list[int] | None = None
         self._decimal_mark: str | None = None
+        self._marks: dict[str, str | None] = {}  # by column, while no cell has proved the mark
         self._units: dict[str, str] = {}
         self._count, self.other_header = 0, ""
         self.first_rows = self.read(opening[first:])
@@ -85,8 +86,9 @@ class RowReader:
 
     def _as_numbers(self, name: str, column: pd.Series) -> pd.Series:
         # Once the decimal mark is known, a few garbled cells must not outvote it.
-        voters = [] if self._decimal_mark else numbers.probe(column)
-        found = numbers.to_numbers(column, voters, self._decimal_mark)
+        mark = self._decimal_mark or self._marks.get(name)
+        found = numbers.to_numbers(column, [] if mark else numbers.probe(column), mark)
+        self._marks[name] = mark or found.mark
         self._units.setdefault(name, found.unit)
         if found.problem and not found.count:
             self._flaws.add(("comma", name), f"In {name!r}, {found.problem}")

@@ -14,6 +14,7 @@ from sqi_ml.io.text.cells import MISSING, UNIT_AFTER, is_value, is_word
 
 _PLAIN = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _GROUPED = r"[-+]?[1-9][0-9]{{0,2}}(?:[{0}][0-9]{{3}})+(?:[{1}][0-9]*)?"
+_DIGITS_AND_MARKS = re.compile(r"[\d.,]+")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _WHEN = re.compile(f"{DATE}|{STAMP}")
 _PROBE_CELLS = 300
@@ -29,12 +30,20 @@ _RESPELLINGS = (
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
-    """A column's values, the unit typed beside them, and what could not be read, how often."""
+    """A column of text, read as numbers.
+
+    Attributes:
+        unit: What was typed beside them.
+        problem: The first cell that could not be read, or a doubt about the decimal mark.
+        count: How many cells could not be read.
+        mark: The decimal mark that they were read with, or None if their probed cells had no mark.
+    """
 
     values: Floats
     unit: str = ""
     problem: str = ""
     count: int = 0
+    mark: str | None = None
 
 
 def probe(column: pd.Series) -> list[str]:
@@ -53,29 +62,37 @@ def decimal_mark(cells: list[str]) -> str | None:
     """The decimal mark that the cells prove, if any. ``1,234`` proves nothing."""
     votes = {".": 0, ",": 0}
     for cell in cells:
-        found = re.search(r"[\d.,]+", "".join(cell.split()))
+        found = ("." in cell or "," in cell) and _DIGITS_AND_MARKS.search("".join(cell.split()))
         number = found[0] if found else ""
-        marks = re.findall(r"[.,]", number)
-        if marks and not _EITHER.fullmatch(number):
-            votes[_other(marks[-1]) if marks.count(marks[-1]) > 1 else marks[-1]] += 1
+        last = "." if number.rfind(".") > number.rfind(",") else ","
+        if last in number and not _EITHER.fullmatch(number):
+            votes[_other(last) if number.count(last) > 1 else last] += 1
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 
-def to_numbers(column: pd.Series, cells: list[str], file_mark: str | None) -> Numbers:
-    """Read a column, given its probed cells and the decimal mark of the file as a whole."""
-    mark = decimal_mark(cells)
-    written = next((m for m in ",." if any(m in cell for cell in cells)), None)
-    if mark or not written:
-        return _read(column, mark or file_mark or ".")
+def to_numbers(column: pd.Series, cells: list[str], known_mark: str | None) -> Numbers:
+    """Read a column of text.
+
+    Args:
+        column: Its cells, or those of one block.
+        cells: What ``probe`` gives of them. They settle the decimal mark if they can.
+        known_mark: The decimal mark of its earlier blocks or of the other columns, if any.
+    """
+    probed = "".join(cells)
+    written = next((mark for mark in ",." if mark in probed), None)
+    if not written:
+        return replace(_read(column, known_mark or "."), mark=None)
+    if mark := decimal_mark(cells):
+        return _read(column, mark)
     as_decimal = _read(column, written)
     bare = ~column.str.contains(written, regex=False).to_numpy(bool)
     joins = np.flatnonzero(np.diff(bare) & np.isfinite(np.diff(as_decimal.values)))
     if len(joins):  # 987 next to 1,012 is a thousand; 2 next to 1,987 is not
         readings = (as_decimal, _read(column, _other(written)))
         return min(readings, key=lambda r: np.median(np.abs(np.diff(r.values)[joins])))
-    if file_mark == _other(written):
+    if known_mark == _other(written):
         return _read(column, _other(written))
-    if file_mark or written == ".":
+    if known_mark or written == ".":
         return as_decimal
     problem = f"the comma in {cells[0]!r} was read as a decimal mark, not as thousands"
     return replace(as_decimal, problem=as_decimal.problem or problem)
@@ -88,9 +105,9 @@ def _other(mark: str) -> str:
 def _read(column: pd.Series, mark: str) -> Numbers:
     with suppress(pa.ArrowInvalid):
         if mark == ".":
-            return Numbers(_cast(column))
+            return Numbers(_cast(column), mark=mark)
         if not column.str.contains(".", regex=False).any():
-            return Numbers(_cast(column.str.replace(",", ".")))
+            return Numbers(_cast(column.str.replace(",", ".")), mark=mark)
     text = column.str.strip()
     odd = ~text.str.fullmatch(_PLAIN if mark == "." else r"[-+]?[0-9]+") & text.notna()
     respelled, unit = _respell(text[odd], mark)
@@ -99,9 +116,9 @@ def _read(column: pd.Series, mark: str) -> Numbers:
     values[odd.to_numpy()] = _cast(respelled.where(readable))
     lost = text[odd][~readable & ~text[odd].str.fullmatch(MISSING)]
     if lost.empty:
-        return Numbers(values, unit)
+        return Numbers(values, unit, mark=mark)
     problem = f"{lost.iloc[0][:40]!r} in data row {lost.index[0] + 1} is not a number"
-    return Numbers(values, unit, problem, len(lost))
+    return Numbers(values, unit, problem, len(lost), mark)
 
 
 def _respell(text: pd.Series, mark: str) -> tuple[pd.Series, str]:

@@ -7,6 +7,7 @@ from itertools import chain, pairwise
 import numpy as np
 import pandas as pd
 
+from sqi_ml._arrays import Floats
 from sqi_ml.errors import InputError
 from sqi_ml.io.clock import StatedRate, source_from_table
 from sqi_ml.io.file import File
@@ -110,7 +111,8 @@ class _Converter:
         self.units: dict[int, str] = {}
         self._layout, self._names, self._limits = layout, names, limits
         self._numeric: list[int] = []
-        self._mark: str | None = None
+        self._file_mark: str | None = None
+        self._marks: dict[int, str] = {}  # the decimal mark that each column was first read with
         self._done = 0
 
     def rows_of(self, block: bytes, *, is_last: bool) -> pd.DataFrame:
@@ -118,23 +120,34 @@ class _Converter:
         text = split_rows(body, self._layout, self._done, self._limits, self.flaws)
         if text.empty:
             return text
-        probes = {place: numbers.probe(text[place]) for place in range(text.shape[1])}
+        places = self._numeric if self._done else range(text.shape[1])
+        probes = {place: numbers.probe(text[place]) for place in places}
         if self._done == 0:
             self._numeric = [i for i, cells in probes.items() if numbers.holds_numbers(cells)]
         cells = [cell for place in self._numeric for cell in probes[place]]
-        self._mark = self._mark or numbers.decimal_mark(cells)
+        self._file_mark = self._file_mark or numbers.decimal_mark(cells)
         rows = text.copy(deep=False)
         for place in self._numeric:
-            found = numbers.to_numbers(text[place], probes[place], self._mark)
-            rows[place] = found.values
-            self.units.setdefault(place, found.unit)
-            if found.problem:
-                problem = f"In {self._names[place]!r}, {found.problem}"
-                self.flaws.add(place, problem, found.count, "cells", "count as missing")
+            rows[place] = self._as_numbers(place, text[place], probes[place])
         if is_last and block.endswith(body[-1:]) and len(rows) > _RECENT_ROWS:
             self._blank_a_cut_cell(text, rows)
         self._done += len(rows)
         return rows.set_axis(self._names, axis=1)
+
+    def _as_numbers(self, place: int, column: pd.Series, cells: list[str]) -> Floats:
+        found = numbers.to_numbers(column, cells, self._marks.get(place, self._file_mark))
+        self.units.setdefault(place, found.unit)
+        where = f"In {self._names[place]!r}"
+        if found.problem:
+            problem = f"{where}, {found.problem}"
+            self.flaws.add(place, problem, found.count, "cells", "count as missing")
+        if found.mark and self._marks.setdefault(place, found.mark) != found.mark:
+            self.flaws.add(
+                ("mark", place),
+                f"{where}, the decimal mark seems to change at data row {self._done + 1}, so the "
+                "values may leap by a factor of 1000. Save the numbers without thousands marks",
+            )
+        return found.values
 
     def _blank_a_cut_cell(self, text: pd.DataFrame, rows: pd.DataFrame) -> None:
         """A logger that dies within a line leaves a number that is too short, and far off."""
