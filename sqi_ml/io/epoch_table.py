@@ -10,7 +10,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from sqi_ml.errors import InputError, LimitError, WrongTypeError, option
-from sqi_ml.io.sheet import Sheet
+from sqi_ml.io.sheet import NoHeaderError, Sheet
 
 MAX_EPOCHS = 20_000
 MAX_FILE_BYTES = 16 * 2**20
@@ -67,9 +67,9 @@ def read_epoch_sheet(path: Path) -> EpochTable:
     for start in (*["onset"] * is_events, *_NAMES["start"], "start time", "start-time"):
         try:
             sheet = Sheet(path, [start], allow_empty=True)
+        except NoHeaderError:
+            continue
         except InputError as error:
-            if "needs a header row" in str(error):
-                continue
             raise InputError(str(error).replace(str(path), path.name)) from None
         if is_events and start == "onset":
             standard = sheet.rows.filter(items=_BIDS_COLUMNS)

@@ -16,8 +16,18 @@ _HEADER_LINES = 20
 _FLAGS = {"1": True, "1.0": True, "true": True, "0": False, "0.0": False, "false": False}
 
 
+class NoHeaderError(InputError):
+    """None of a file's first lines names the columns that were asked for."""
+
+
 class Sheet:
     """A delimited file with named columns, however a spreadsheet saved it.
+
+    Args:
+        path: The file.
+        columns: The names that its header must have, in lower case. It may have others too.
+        optional: Whether a file that is absent or empty counts as one without rows.
+        allow_empty: Whether the cells of those columns may be empty.
 
     Attributes:
         rows: Trimmed text under lower-case column names, indexed by line number.
@@ -81,7 +91,7 @@ class Sheet:
                     lines = ((reader.line_num, list(map(from_text, row))) for row in reader)
                     self.rows = _frame(header, dict(lines), self.path)
                     return
-        raise InputError(f"{self.path} needs a header row with the columns {','.join(columns)}.")
+        raise NoHeaderError(f"{self.path} needs a header row with the columns {','.join(columns)}.")
 
 
 def _frame(header: list[str], lines: dict[int, list[str]], path: Path) -> pd.DataFrame:

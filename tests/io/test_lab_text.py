@@ -138,6 +138,15 @@ def test_the_rate_of_philips_is_an_assumption(tmp_path):
     assert not any("wireless" in warning for warning in found.warnings)
 
 
+def test_a_garbled_sample_of_philips_is_told_but_not_its_hexadecimal_markers(tmp_path):
+    path = writers.write_philips(tmp_path)
+    lines = path.read_text().splitlines()
+    lines[100] = "0 0  0 0  x7x 9  0 0 0 0000"
+    warnings = " ".join(read(saved(path, "\n".join([*lines, ""]))).warnings)
+    assert "'x7x'" in warnings
+    assert "'000a'" not in warnings
+
+
 @pytest.mark.parametrize(
     ("write", "start"),
     [

@@ -101,8 +101,10 @@ def open_philips(file: File) -> Source:
             "again."
         )
     # The markers are hexadecimal, and no signal.
-    table = table.named([None if name.startswith("mark") else name for name in names])
-    warnings = [warning for warning in table.warnings if "is not a number" not in warning]
+    kept = [None if name.startswith("mark") else name for name in names]
+    markers = [repr(c.name) for c, name in zip(table.columns, kept, strict=True) if name is None]
+    warnings = [text for text in table.warnings if not any(name in text for name in markers)]
+    table = table.named(kept)
     if file.fs is None:
         warnings.append(
             f"Philips logs state no rate, so {_WIRED_HZ:g} Hz was taken, which is that of wired "

@@ -26,6 +26,7 @@ from sqi_ml.io.live.feed import MOST_PPG_CHANNELS
 from sqi_ml.io.live.gaps import Clock, ticks_of
 from sqi_ml.io.live.rows import RowReader
 from sqi_ml.io.names import acc_channels
+from sqi_ml.io.text.layout import NoRowsError
 from sqi_ml.io.text.rows import Flaws
 from sqi_ml.io.text.stated import stated_rate
 from sqi_ml.options import ReadOptions
@@ -116,8 +117,8 @@ def _settle(lines: list[bytes], reading: ReadOptions) -> tuple[Setup, float]:
     try:
         reader = RowReader(lines, flaws)
         table = reader.first_table()
-    except InputError as error:
-        raise _no_rows(lines, error) from None
+    except NoRowsError:
+        raise _no_rows(lines) from None
     roles = sort_columns(table.columns)
     if len(split_by_clock(roles)) > 1:
         raise InputError("its signals have a time column each. Print one time for each line.")
@@ -196,9 +197,7 @@ def _clock(
     )
 
 
-def _no_rows(lines: list[bytes], error: InputError) -> InputError:
-    if "no rows of numbers" not in str(error):
-        return error
+def _no_rows(lines: list[bytes]) -> InputError:
     example = next((line for line in reversed(lines) if line.strip()), b"").decode(errors="replace")
     return InputError(
         f"there are no rows of numbers, only lines like {example[:60]!r}. Print a sample to a "

@@ -9,12 +9,11 @@ from itertools import pairwise
 
 import pandas as pd
 
-from sqi_ml.errors import InputError
 from sqi_ml.io.clock.units import names_time
 from sqi_ml.io.table import columns_of
 from sqi_ml.io.text import TextTable, numbers
 from sqi_ml.io.text.cells import is_comment, is_value, is_word, split
-from sqi_ml.io.text.layout import find_layout
+from sqi_ml.io.text.layout import NoRowsError, find_layout
 from sqi_ml.io.text.rewriting import find_log_style
 from sqi_ml.io.text.rows import Flaws
 
@@ -59,7 +58,7 @@ class RowReader:
     def first_table(self) -> TextTable:
         """The first rows, as the reader of files would hold them."""
         if self.first_rows.empty:
-            raise InputError("there are no rows of numbers below the header.")
+            raise NoRowsError("there are no rows of numbers below the header.")
         header = self._layout.header
         stated = {name: header.unit(n) for n, name in enumerate(self._names) if header.unit(n)}
         columns = columns_of([self.first_rows], self._units | stated)

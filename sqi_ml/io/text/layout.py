@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from typing import NoReturn
 
 from sqi_ml.errors import InputError
 from sqi_ml.io.text import separator as separators
@@ -17,6 +18,10 @@ _FOOT_LINES = 20
 _MAX_COLUMNS = 1000
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
 _SUMMARY = re.compile(r"\W*(totals?|sum|mean|average)\b", re.IGNORECASE)
+
+
+class NoRowsError(InputError):
+    """A text has no rows of numbers. A live text words the way out differently from a file."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +93,8 @@ def _sample_further_on(data: bytes) -> list[str]:
     return _sample([line.decode(errors="replace") for line in lines]) or _refuse()
 
 
-def _refuse() -> list[str]:
-    raise InputError("there are no rows of numbers. Export the waveform, a sample to a row.")
+def _refuse() -> NoReturn:
+    raise NoRowsError("there are no rows of numbers. Export the waveform, a sample to a row.")
 
 
 def _lay_out(data: bytes, lines: list[str], sample: list[str], separator: str) -> Layout:
