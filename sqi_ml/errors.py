@@ -45,6 +45,14 @@ class WrongTypeError(InputError, TypeError):
     """A Python caller gave an argument of the wrong type."""
 
 
+def no_temporary_room() -> InputError:
+    """The error for a file that cannot be read because the temporary folder is full."""
+    return InputError(
+        "the temporary folder has no room for its contents. Free some, or name another folder in "
+        "the environment variable TMPDIR."
+    )
+
+
 def option(name: str, value: str = "") -> str:
     """Spell an option, and optionally a value for it, as the current caller would give it.
 

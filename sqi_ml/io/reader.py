@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from sqi_ml.errors import InputError, LimitError, WrongTypeError
+from sqi_ml.errors import InputError, LimitError, WrongTypeError, no_temporary_room
 from sqi_ml.io import formats
 from sqi_ml.io.archive import unpacked
 from sqi_ml.io.choose import choose, choose_breathing, choose_spo2
@@ -14,7 +14,7 @@ from sqi_ml.io.file import File, Selection
 from sqi_ml.io.folder import recording_in
 from sqi_ml.io.formats.embrace import open_embrace
 from sqi_ml.io.limits import Limits
-from sqi_ml.io.source import Source
+from sqi_ml.io.source import Source, is_disk_full
 from sqi_ml.options import ReadOptions, documents_options
 from sqi_ml.paths import as_path
 from sqi_ml.recording import Recording, Signal, check_rate
@@ -104,6 +104,8 @@ def opened(
     except MemoryError:
         raise LimitError(f"{full.name} does not fit in memory. Split it.") from None
     except OSError as error:
+        if is_disk_full(error):
+            raise no_temporary_room().about(full.name) from None
         name = Path(error.filename or full).name
         shown = full.name if alone else os.fspath(path)
         what = shown if name == full.name else f"{name} of {shown}"

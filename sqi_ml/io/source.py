@@ -1,5 +1,6 @@
 """What every format's reader returns: a list of channels, none of them loaded yet."""
 
+import errno
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -91,9 +92,14 @@ def parsing(what: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        if isinstance(error, OSError) and error.filename:
+        if isinstance(error, OSError) and (error.filename or is_disk_full(error)):
             raise
         raise damaged(what) from error
+
+
+def is_disk_full(error: OSError) -> bool:
+    """Whether a write found no room. A reader writes only to the temporary folder."""
+    return error.errno in (errno.ENOSPC, errno.EDQUOT)
 
 
 def damaged(what: str) -> InputError:

@@ -1,3 +1,4 @@
+import errno
 import shutil
 
 import edfio
@@ -5,6 +6,8 @@ import numpy as np
 import pytest
 
 from sqi_ml import read
+from sqi_ml.errors import InputError
+from sqi_ml.io.parsers.findings import Findings
 from sqi_ml.simulate import Simulation
 
 
@@ -47,3 +50,17 @@ def test_a_jump_in_the_time_column_stays_a_gap(tmp_path, recording):
     assert (ppg.fs, len(ppg.samples)) == (64, 1280)
     assert np.isnan(ppg.samples[320:640]).all()
     np.testing.assert_allclose(ppg.samples[640:], recording.ppg.samples[640:])
+
+
+def test_a_full_temporary_folder_is_not_taken_for_a_damaged_file(tmp_path, monkeypatch):
+    def write(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (tmp_path / "a.csv").write_text("ppg\n1\n2\n")
+    packed = shutil.make_archive(tmp_path / "a", "zip", tmp_path, "a.csv")
+    monkeypatch.setattr(shutil, "copyfileobj", write)
+    monkeypatch.setattr(np, "save", write)
+    with pytest.raises(InputError, match=r"a\.zip: the temporary folder has no room"):
+        read(packed)
+    with pytest.raises(InputError, match="the temporary folder has no room"):
+        Findings(tmp_path, 10**6, is_alone=True).add(("ppg",), np.zeros(100))

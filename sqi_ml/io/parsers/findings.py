@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from sqi_ml.errors import no_temporary_room
+
 Key: TypeAlias = tuple[str, ...]
 """Where a variable lies in its file, such as ``("subject 1", "ppg")``."""
 
@@ -109,7 +111,11 @@ class Findings:
             self.expect(array.nbytes)
             self._bytes_left -= array.nbytes
             name = f"{len(self._variables)}-{self._bytes_left}.npy"
-            np.save(self.folder / name, array, allow_pickle=False)
+            try:
+                np.save(self.folder / name, array, allow_pickle=False)
+            except OSError:  # NumPy gives a full disk no errno
+                (self.folder / name).unlink(missing_ok=True)  # which leaves room for the answer
+                raise no_temporary_room() from None
             self._variables[key] = {"file": name}
 
 
