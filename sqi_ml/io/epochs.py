@@ -27,6 +27,7 @@ from sqi_ml.io.epoch_table import (
 )
 from sqi_ml.io.epoch_times import SpanReader
 from sqi_ml.io.formats import e4, edf
+from sqi_ml.paths import as_path
 from sqi_ml.recording import Recording
 from sqi_ml.wall_clock import WallClock
 
@@ -44,7 +45,7 @@ def read_epochs(source: Any) -> EpochTable | None:
     if isinstance(source, str) and source == OWN_MARKS:
         return None
     if isinstance(source, str | os.PathLike):
-        return _from_file(Path(source))
+        return _from_file(as_path(source, "epochs"))
     return epochs_from_rows(source)
 
 

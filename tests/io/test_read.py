@@ -7,6 +7,7 @@ import pytest
 
 from sqi_ml import read
 from sqi_ml.errors import InputError
+from sqi_ml.io.epochs import read_epochs
 from sqi_ml.io.parsers.findings import Findings
 from sqi_ml.simulate import Simulation
 
@@ -64,3 +65,9 @@ def test_a_full_temporary_folder_is_not_taken_for_a_damaged_file(tmp_path, monke
         read(packed)
     with pytest.raises(InputError, match="the temporary folder has no room"):
         Findings(tmp_path, 10**6, is_alone=True).add(("ppg",), np.zeros(100))
+
+
+def test_a_file_of_epochs_may_be_given_from_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "epochs.csv").write_text("label,start_s,end_s\nrest,0,10\n")
+    assert read_epochs("~/epochs.csv").rows["label"].tolist() == ["rest"]
