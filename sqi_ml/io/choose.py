@@ -269,7 +269,7 @@ def _only_pulses_at(pulse: Channel, fs: float) -> bool:
 
 
 def _timed(channel: Channel, fs: float | None, factor: float, limits: Limits) -> Channel:
-    """The channel at its own rate times ``factor``, or else at ``fs``. Loading checks the limits."""
+    """The channel at its own rate times ``factor``, or else at ``fs``, and held to the limits."""
     rate = channel.fs * factor if channel.fs else fs
 
     def load() -> Floats:

@@ -42,7 +42,7 @@ class Source:
         warnings: Loading a channel may add to them.
         hint: What to add to the message if the PPG or its rate cannot be told.
         explanations: Each choice that was made in reading it, for ``sqi-ml info``.
-        clock_s: What the file's clock read at second 0, if it has one.
+        clock_s: What the file's clock read at second 0, if it has one. Dates give a Unix time.
         clock_name: The time column by which its rows were placed, if it is a table with one.
         clock_problem: Why its time column gives no rate.
         time_of_day: The time of second 0, in a file that has no date.
@@ -74,14 +74,28 @@ def joined(main: Source, others: Sequence[Source]) -> Source:
     """The channels of several tables that one clock has stamped, on the time base of the first."""
     channels, warnings = list(main.channels), list(main.warnings)
     for other in others:
-        is_stamped = main.clock_s is not None and other.clock_s is not None
-        later_s = (other.clock_s or 0) - (main.clock_s or 0) if is_stamped else 0.0
+        later_s = _seconds_later(other, main)
         if abs(later_s) > MAX_DURATION_S:
             warnings.append(f"{other.channels[0].name!r} was left out: it is from another time.")
             continue
         channels += [replace(one, start_s=one.start_s + later_s) for one in other.channels]
         warnings += other.warnings
     return replace(main, channels=channels, warnings=warnings)
+
+
+def _seconds_later(other: Source, main: Source) -> float:
+    """How long after ``main`` a source starts. A local time is taken to be in the other's zone."""
+    if main.clock_s is None or other.clock_s is None:
+        return 0.0
+    later_s = other.clock_s - main.clock_s
+    if main.has_local_stamps != other.has_local_stamps:
+        later_s += _utc_offset_s(other) - _utc_offset_s(main)
+    return later_s
+
+
+def _utc_offset_s(source: Source) -> float:
+    offset = source.start_time.utcoffset() if source.start_time else None
+    return offset.total_seconds() if offset else 0.0
 
 
 @contextmanager

@@ -232,8 +232,9 @@ def test_each_signal_follows_its_own_time_column(tmp_path, names):
 def test_time_columns_in_different_zones_are_brought_onto_one_clock(written):
     local = stamps("2024-06-01 10:00+02:00")
     unix_s = local[0].timestamp() + 2 + ROWS / 100
-    found = read(written(ppg_time=local, ppg=PPG, ecg_time=unix_s, ecg=np.sin(ROWS / 9)))
-    assert found.ecg.start_s == pytest.approx(2)
+    for ecg_time in (unix_s, stamps("2024-06-01 08:00:02Z"), stamps("2024-06-01 10:00:02")):
+        found = read(written(ppg_time=local, ppg=PPG, ecg_time=ecg_time, ecg=np.sin(ROWS / 9)))
+        assert found.ecg.start_s == pytest.approx(2)
 
 
 def test_second_0_is_the_first_sample_of_the_ppg_that_starts_first(written):
