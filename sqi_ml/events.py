@@ -2,8 +2,8 @@
 
 Every scoring program has its own names for stages, apneas and arousals. The readers in
 ``io.sleep_scoring`` pass on each entry as a ``Mark``, under the file's own name. Here those names
-are matched to ``STAGES`` and ``TYPES``, so that the analyses in ``sleep`` need not know the format.
-Times are in seconds.
+are matched to ``STAGES`` and to types of event, so that the analyses in ``sleep`` need not know the
+format. Times are in seconds.
 """
 
 import math
@@ -57,7 +57,6 @@ _TYPE_NAMES = {  # the first match wins
     "measurement": r"^activity$|^(distal|proximal) ph$",
     "unknown": "",
 }
-TYPES = tuple(_TYPE_NAMES)
 
 
 class Mark(NamedTuple):
@@ -129,7 +128,7 @@ def stage_of(name: str) -> str | None:
 
 
 def type_of(name: str) -> str:
-    """The type of event that a name stands for: one of ``TYPES``."""
+    """The type of event that a name stands for, such as ``hypopnea``, or ``unknown``."""
     words = _words(name.partition("|")[0])
     return next(kind for kind, pattern in _TYPE_NAMES.items() if re.search(pattern, words))
 

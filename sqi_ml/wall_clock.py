@@ -20,6 +20,12 @@ if TYPE_CHECKING:
 UNIX_TIMES_S = (1e8, 1e10)
 """A number in this range is a Unix time, from 1973 on. No recording lasts that many seconds."""
 
+SPREADSHEET_ZERO = datetime(1899, 12, 30)
+"""The moment from which spreadsheets count a date and time, in days."""
+
+SPREADSHEET_DAYS = (36_526, 73_050)
+"""A number in this range may be such a count, of the years 2000 to 2099."""
+
 _YEARS = range(1700, 2250)  # pandas can hold these, with room for any recording
 _OFFSET = re.compile(r"(?:UTC|GMT)?([-+])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
 
@@ -90,6 +96,11 @@ def zone_name(moment: datetime) -> str:
     minutes = round((moment.utcoffset() or timedelta()).total_seconds() / 60)
     if name or minutes == 0:
         return str(name or "UTC")
+    return offset_text(minutes)
+
+
+def offset_text(minutes: int) -> str:
+    """An offset from UTC as ISO 8601 writes it, such as ``+02:00``."""
     return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
 
 

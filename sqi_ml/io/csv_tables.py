@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sqi_ml.errors import InputError
+from sqi_ml.wall_clock import offset_text
 
 _UNITS = ("_s", "_ms", "_ms2", "_bpm", "_fraction", "_percent", "_nu")
 _MANY_ROWS, _ROWS_AT_ONCE = 1000, 50_000
@@ -86,7 +87,7 @@ def iso_texts(times: "pd.Series[Any]") -> "pd.Series[Any]":
         return texts
     offset = local - times.dt.tz_convert(None).to_numpy("datetime64[ms]")
     codes, minutes = pd.factorize(offset.astype("timedelta64[m]").astype("int64"))
-    zones = [f"{'-' if one < 0 else '+'}{abs(one) // 60:02}:{abs(one) % 60:02}" for one in minutes]
+    zones = list(map(offset_text, minutes))
     return texts + pd.Series(pd.array(zones, dtype="str").take(codes), times.index)
 
 

@@ -12,7 +12,14 @@ import pandas as pd
 
 from sqi_ml.errors import InputError, option
 from sqi_ml.io.clock.dates import DATE, dates_meant
-from sqi_ml.wall_clock import UNIX_TIMES_S, WallClock, moments_of, parse_zone
+from sqi_ml.wall_clock import (
+    SPREADSHEET_DAYS,
+    SPREADSHEET_ZERO,
+    UNIX_TIMES_S,
+    WallClock,
+    moments_of,
+    parse_zone,
+)
 
 _MOMENT = re.compile(
     rf"(?:(?P<date>{DATE})(?:T|,? +))?(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?"
@@ -20,8 +27,6 @@ _MOMENT = re.compile(
 )
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d\d?)?")
 _DAY_S = 86_400.0
-_DAY_NUMBERS = (36_526, 73_050)  # the years 2000 to 2099
-_SPREADSHEET_ZERO = datetime(1899, 12, 30)
 
 
 @dataclass
@@ -53,7 +58,7 @@ class SpanReader:
             try:
                 yield (row["label"], *self._span(row, needs_end=has_ends))
             except InputError as error:
-                raise InputError(f"{self.source}, row {line}: {error}") from None
+                raise error.about(f"{self.source}, row {line}") from None
 
     def _with_dates_for_day_numbers(self, rows: pd.DataFrame) -> pd.DataFrame:
         """A spreadsheet may save dates as its count of days, such as 45366.375.
@@ -66,15 +71,15 @@ class SpanReader:
         days = rows[["start", "end"]].apply(
             lambda column: pd.to_numeric(column.str.replace(",", "."), errors="coerce")
         )
-        later = days - (self.clock.start.date() - _SPREADSHEET_ZERO.date()).days
+        later = days - (self.clock.start.date() - SPREADSHEET_ZERO.date()).days
         is_near = (later >= -1) & (later <= self.duration_s / _DAY_S + 2)
         is_day = is_near["start"] & (is_near["end"] | (rows["end"] == ""))
-        if not is_day.any() or not days["start"].between(*_DAY_NUMBERS).all():
+        if not is_day.any() or not days["start"].between(*SPREADSHEET_DAYS).all():
             return rows
-        if not (days["end"].between(*_DAY_NUMBERS) | (rows["end"] == "")).all():
+        if not (days["end"].between(*SPREADSHEET_DAYS) | (rows["end"] == "")).all():
             return rows
         dates = days.map(
-            lambda day: str(_SPREADSHEET_ZERO + timedelta(0, round(day * _DAY_S))),
+            lambda day: str(SPREADSHEET_ZERO + timedelta(0, round(day * _DAY_S))),
             na_action="ignore",
         )
         return rows.assign(start=dates["start"], end=dates["end"].astype("str").fillna(""))

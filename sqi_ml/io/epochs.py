@@ -180,7 +180,7 @@ def _from_edf(path: Path) -> EpochTable:
     try:
         found = edf.read_annotations(path)
     except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
+        raise error.about(path.name) from None
     _check_near([at_s for _, at_s, _ in found.entries])
     clock = WallClock.of(found.start_time)
     start: Callable[[float], object] = clock.at if clock else float

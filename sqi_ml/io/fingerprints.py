@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from sqi_ml.io.formats import files_of
+from sqi_ml.io.probes import varies
 from sqi_ml.recording import Signal
 
 # Stored fingerprints begin with these tables, in this order. Any other is one of `further_files`.
@@ -47,7 +48,7 @@ def samples_digest(signal: Signal) -> str | None:
 
     It is None for a channel that never varies, since unrelated recordings can have the same one.
     """
-    if not np.fmin.reduce(signal.samples) < np.fmax.reduce(signal.samples):
+    if not varies(signal.samples):
         return None
     digest = hashlib.sha256()
     for first in range(0, len(signal.samples), _SAMPLES_AT_ONCE):

@@ -13,7 +13,7 @@ from sqi_ml.io import names
 from sqi_ml.io.csv_tables import decode
 from sqi_ml.io.limits import Limits
 from sqi_ml.io.reader import opened
-from sqi_ml.io.sheet import Sheet
+from sqi_ml.io.sheet import HEADER_LINES, Sheet
 from sqi_ml.options import ReadOptions
 from sqi_ml.recording import Signal
 
@@ -29,7 +29,7 @@ _NUMBER = r"([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)"
 _ROW = re.compile(rf"{_NUMBER}(?:[\s,;]+{_NUMBER})?")
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".rr", ".ibi", ".dat")
 _MOST_BYTES = 100 * 2**20  # of a list, which is enough for weeks of heartbeats
-_HEAD_BYTES, _HEADER_LINES = 8192, 20
+_HEAD_BYTES = 8192
 _INTERVALS_S = (0.25, 2.5)
 _LATE_S = 1e6  # later times are on a calendar's clock, and are counted from the first
 
@@ -50,7 +50,7 @@ def read_heartbeat_file(path: Path, fs: float | None, lead: str | None) -> Signa
         fs: The rate of an ECG that states none, or of R peaks that are given as sample numbers.
         lead: The name of the ECG's channel, if it has several.
     """
-    with suppress(OSError):  # the reader of ECGs words that
+    with suppress(OSError):  # ``_read_ecg`` meets the same error below, and explains it
         if path.suffix.lower() in _TEXT_SUFFIXES and path.stat().st_size < _MOST_BYTES:
             return _listed(path, fs) or _read_ecg(path, fs, lead)
     return _read_ecg(path, fs, lead)
@@ -78,7 +78,7 @@ def _read_ecg(path: Path, fs: float | None, lead: str | None) -> Signal:
 def _listed(path: Path, fs: float | None) -> ListedBeats | None:
     """The heartbeats of a list. None if the file is anything else."""
     with path.open("rb") as file:
-        lines = decode(file.read(_HEAD_BYTES)).lower().splitlines()[:_HEADER_LINES]
+        lines = decode(file.read(_HEAD_BYTES)).lower().splitlines()[:HEADER_LINES]
     cells = [cell.strip(' "') for line in lines for cell in re.split(r"[,;\t|]", line)]
     if any(re.match(r"e[ck]g", cell) for cell in cells):
         return None
@@ -105,7 +105,7 @@ def _lone_column(path: Path) -> Floats:
     lines = list(filter(None, lines))
     if len(lines) == 1:
         lines = re.split(r"[\s,;]+", lines[0])
-    first = next((n for n, line in enumerate(lines[:_HEADER_LINES]) if _ROW.fullmatch(line)), 0)
+    first = next((n for n, line in enumerate(lines[:HEADER_LINES]) if _ROW.fullmatch(line)), 0)
     rows = []
     for line in lines[first:]:
         if not (found := _ROW.fullmatch(line)):

@@ -12,7 +12,9 @@ import pandas as pd
 from sqi_ml.errors import InputError
 from sqi_ml.io.csv_tables import decode, from_text
 
-_HEADER_LINES = 20
+HEADER_LINES = 20
+"""The header must be among so many first lines."""
+
 _FLAGS = {"1": True, "1.0": True, "true": True, "0": False, "0.0": False, "false": False}
 
 
@@ -83,7 +85,7 @@ class Sheet:
     def _parse(self, text: str, columns: Sequence[str]) -> None:
         for separator in ",;\t|":
             reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator)
-            for cells in islice(reader, _HEADER_LINES):
+            for cells in islice(reader, HEADER_LINES):
                 header = [cell.strip().lower() for cell in cells]
                 if set(columns) <= set(header):
                     self.separator, self.header = separator, header

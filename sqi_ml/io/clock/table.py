@@ -23,7 +23,10 @@ from sqi_ml.io.names import name_meant, says_ppg
 from sqi_ml.io.source import Channel, Source, joined
 from sqi_ml.io.table import Column
 
-_OWN_RATE_HOLES, _LEAST_HOLES = 0.15, 8
+OWN_RATE_HOLES = 0.15
+"""A column has a rate of its own if over this share of its samples precede an empty cell."""
+
+_LEAST_HOLES = 8
 _SAME_RATE = 1.02
 _ANOTHER_UNIT = 1.5  # a logger may miss its nominal rate, but not by this factor
 
@@ -86,13 +89,13 @@ def _by_its_best_clock(roles: Roles, file: File, stated: StatedRate | None) -> S
     known = stated or (StatedRate(file.fs, option("fs")) if file.fs else None)
     for clock in roles.clocks:
         try:
-            return _timed(roles, clock, known, file.limits, is_users=stated is None)
+            return _by_clock(roles, clock, known, file.limits, is_users=stated is None)
         except UnclearClockError as error:
             roles.unclear[clock.name] = str(error)
     return _untimed(roles, stated, file.limits)
 
 
-def _timed(
+def _by_clock(
     roles: Roles, clock: Column, known: StatedRate | None, limits: Limits, *, is_users: bool
 ) -> Source:
     stamps = roles.read(clock)
@@ -134,10 +137,10 @@ def _timed(
     )
     if known is None:
         return source
-    return _against(source, known, stamps, steps_s, bool(coarse_warning), is_users)
+    return _weigh_against_rate(source, known, stamps, steps_s, bool(coarse_warning), is_users)
 
 
-def _against(
+def _weigh_against_rate(
     source: Source,
     known: StatedRate,
     stamps: Stamps,
@@ -148,17 +151,23 @@ def _against(
     """Settle between a clock and a known rate. The clock wins unless it is coarse or a guess.
 
     A clock that loses still shows where rows were lost, so it is only stretched.
+
+    Args:
+        source: The channels as the clock timed them.
+        known: The rate that the file states, or else the one that the user gave.
+        stamps: How the clock was read.
+        steps_s: The time from row to row, at the start of the table.
+        is_coarse: Whether the clock ticks only about once a minute.
+        is_users: Whether the rate is the user's.
     """
     clock_fs = min((c.fs or 0 for c in source.channels), key=lambda fs: abs(np.log(fs / known.fs)))
     factor = max(clock_fs / known.fs, known.fs / clock_fs)
     is_counted = np.mean(np.isclose(steps_s, np.median(steps_s))) > 0.99
     is_wrong_guess = stamps.is_guess and factor > (_SAME_RATE if is_counted else _ANOTHER_UNIT)
-    conflict = f"{known.by} gives {known.fs:g} Hz, but the time column gives {clock_fs:.4g} Hz."
+    conflict = f"{known.fs:g} Hz, but the time column gives {clock_fs:.4g} Hz."
     if not (known.is_binding or is_coarse or is_wrong_guess):
         if factor > _SAME_RATE and not is_users:  # ``choose`` answers the user
-            source.warnings.append(
-                f"{conflict.replace('gives', 'states', 1)} The time column was used."
-            )
+            source.warnings.append(f"{known.by} states {conflict} The time column was used.")
         return source
     warnings = [
         text for text in source.warnings if not (stamps.is_guess and text == stamps.warning)
@@ -166,7 +175,10 @@ def _against(
     if factor > _SAME_RATE:
         if steps_s.min() <= 0:
             raise UnclearClockError(f"gives {clock_fs:.4g} Hz, and repeats like a packet counter")
-        warnings.append(f"{conflict} {known.fs:g} Hz was used, and the column only to find gaps.")
+        warnings.append(
+            f"{known.by} gives {conflict} {known.fs:g} Hz was used, and the column only to find "
+            "gaps."
+        )
     channels = [
         replace(c, fs=known.fs * ((c.fs or 0) / clock_fs), start_s=c.start_s * clock_fs / known.fs)
         for c in source.channels
@@ -188,7 +200,7 @@ def _has_own_rate(is_filled: Bools, steps_s: Floats) -> bool:
     holes = np.flatnonzero(is_filled[:-1] & ~is_filled[1:])
     if len(holes) <= _LEAST_HOLES:
         return False
-    if len(holes) > _OWN_RATE_HOLES * is_filled.sum():
+    if len(holes) > OWN_RATE_HOLES * is_filled.sum():
         return True
     rows = np.flatnonzero(is_filled)
     own_steps_s = np.abs(np.diff(np.append(0, np.cumsum(steps_s))[rows]))
@@ -196,6 +208,7 @@ def _has_own_rate(is_filled: Bools, steps_s: Floats) -> bool:
 
 
 def _any_start(roles: Roles) -> datetime | None:
+    """The start time from any time column with dates, for when the steadiest one has none."""
     probes = filter(None, map(roles.probe, roles.clocks))
     moments = (stamps.moment(float(np.fmin.reduce(stamps.time_s))) for stamps in probes)
     return next(filter(None, moments), None)

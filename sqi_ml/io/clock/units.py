@@ -10,6 +10,7 @@ from sqi_ml.errors import option
 from sqi_ml.io.clock.order import usual_step
 from sqi_ml.io.clock.stamps import PROBE_ROWS, Stamps, UnclearClockError
 from sqi_ml.recording import MIN_PPG_FS_HZ
+from sqi_ml.wall_clock import SPREADSHEET_DAYS, SPREADSHEET_ZERO
 
 MAX_PLAIN_FS_HZ = 2_100.0
 """The highest rate that is believed of a clock whose unit is in doubt."""
@@ -35,8 +36,7 @@ _TICKS = frozenset({"tick", "ticks", "tic", "tics", "sample", "samples"})
 _LEAST_BATCH_MS, _TIMER_TICKS_MS = 25, (10, 15, 16, 20)
 _LEAST_ROWS_PER_SECOND = 24.5  # packets hold fewer
 _EPOCH_S = (1e9, 4.2e9)  # 2001 to 2103
-_SPREADSHEET_DAYS = (36_526, 73_050)  # 2000 to 2100
-_MATLAB_DAYS = (730_486, 767_011)
+_MATLAB_DAYS = (730_486, 767_011)  # the years 2000 to 2099
 _MAX_INFERRED_FS_HZ = 990.0  # a step of 1 may be 1 kHz in ms, 1 Hz in s, or a row count
 
 
@@ -83,9 +83,9 @@ def from_numbers(name: str, unit: str, values: Floats, *, is_named: bool = True)
     if scale:
         values *= scale
         return Stamps(values, reading=f"{_unit_name(scale)}, as stated")
-    if _SPREADSHEET_DAYS[0] < middle < _SPREADSHEET_DAYS[1] and step < 1 / 86_400:
+    if SPREADSHEET_DAYS[0] < middle < SPREADSHEET_DAYS[1] and step < 1 / 86_400:
         values *= 86_400
-        return Stamps(values, datetime(1899, 12, 30), reading="a spreadsheet's day numbers")
+        return Stamps(values, SPREADSHEET_ZERO, reading="a spreadsheet's day numbers")
     if _MATLAB_DAYS[0] < middle < _MATLAB_DAYS[1] and step < 1 / 86_400:
         values -= _MATLAB_DAYS[0]
         values *= 86_400

@@ -14,6 +14,7 @@ from sqi_ml.io.source import Source, parsing
 from sqi_ml.io.text import table_in
 from sqi_ml.io.text.cells import split
 from sqi_ml.recording import check_rate
+from sqi_ml.wall_clock import SPREADSHEET_ZERO
 
 _BLOCK_START = re.compile(rb'(?m)^(?="?Interval=)')
 _SETTING = re.compile(rb'(?m)^"?([A-Za-z]+)= *"?(?:([\t,;])(.*))?\n')
@@ -70,5 +71,5 @@ def _start_time(settings: dict[str, list[str]]) -> datetime | None:
     with suppress(KeyError, IndexError, ValueError, OverflowError):
         day = settings["exceldatetime"][0].replace(",", ".")
         if len(day) > 12:  # a spreadsheet may have rounded it to minutes or more
-            return datetime(1899, 12, 30) + timedelta(seconds=round(float(day) * 86_400, 3))
+            return SPREADSHEET_ZERO + timedelta(seconds=round(float(day) * 86_400, 3))
     return None

@@ -20,6 +20,7 @@ from sqi_ml.io.clock.columns import Roles, sort_columns
 from sqi_ml.io.clock.counters import COUNTER_WRAPS
 from sqi_ml.io.clock.order import usual_step
 from sqi_ml.io.clock.pairs import split_by_clock
+from sqi_ml.io.clock.table import OWN_RATE_HOLES
 from sqi_ml.io.clock.units import TIMER_WRAPS
 from sqi_ml.io.file import File
 from sqi_ml.io.live.feed import MOST_PPG_CHANNELS
@@ -39,7 +40,6 @@ _FIRST_TRY_LINES, _GROWTH, _MOST_LINES = 64, 1.25, 20_000
 _PATIENCE_S = {"fs": 5.0, None: 12.0}  # of arriving lines, by the option that an error asks for
 _LONGEST_PAUSE_S = 0.5  # a longer one between two lines counts as this much
 _SAME_RATE = 0.02
-_OWN_RATE_HOLES = 0.15
 _DAY_WRAPS = (3600.0, 86_400.0)
 _E4_HEAD = re.compile(rb"[1-3]\d{9}(\.\d+)?,64(\.0+)?")  # a BVP file's start time and rate
 _DIGIT = re.compile(rb"\d")
@@ -166,7 +166,7 @@ def _settle(lines: list[bytes], reading: ReadOptions) -> tuple[Setup, float]:
 def _is_slower(column: pd.Series) -> bool:
     """Whether a column's empty cells come between its samples, again and again."""
     is_filled = column.notna().to_numpy()
-    return bool(np.sum(is_filled[:-1] & ~is_filled[1:]) > _OWN_RATE_HOLES * is_filled.sum())
+    return bool(np.sum(is_filled[:-1] & ~is_filled[1:]) > OWN_RATE_HOLES * is_filled.sum())
 
 
 def _clock(

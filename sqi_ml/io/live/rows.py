@@ -45,7 +45,7 @@ class RowReader:
         texts = [line.decode(errors="replace") for line in opening]
         self._remarks = [*texts[:first], *filter(is_comment, texts[first:])]  # may state the rate
         self._known_lines = set(opening[:first]) - {b""}
-        self._names = _distinct_names(layout.header.names, layout.width)
+        self._names = _distinct_names(layout.names)
         has_neighbours = any(all(pair) for pair in pairwise(opening[first:]))
         self._blank_is_missing = layout.width == 1 and has_neighbours
         self._numeric: list[int] | None = None
@@ -131,9 +131,8 @@ class RowReader:
         return bool(_PROSE.search(text)) or len(cells) < self._layout.width
 
 
-def _distinct_names(given: list[str], width: int) -> list[str]:
+def _distinct_names(given: list[str]) -> list[str]:
     names: list[str] = []
-    for place, name in enumerate([*given, *[""] * width][:width], start=1):
-        name = name or f"column {place}"
+    for place, name in enumerate(given, start=1):
         names.append(f"{name} ({place})" if name in names else name)
     return names

@@ -24,7 +24,7 @@ def read_xml(path: Path) -> SleepScoring:
         events = [_event(event, n) for n, event in enumerate(root.iter("ScoredEvent"), 1)]
         return SleepScoring.of([*(e for e in events if e.name != _NOT_SCORED), *_epochs(root)])
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise error.about(str(path)) from None
 
 
 def _parse(path: Path) -> Element:

@@ -78,7 +78,7 @@ def _read_edf(path: Path) -> SleepScoring:
     try:
         found = read_annotations(path)
     except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
+        raise error.about(path.name) from None
     return SleepScoring.of(
         (Mark(*entry) for entry in found.entries), found.start_time, found.warnings
     )

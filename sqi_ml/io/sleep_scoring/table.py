@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sqi_ml.events import Mark, SleepScoring
-from sqi_ml.io.sheet import Sheet
+from sqi_ml.io.sheet import HEADER_LINES, Sheet
 
 _NAMES = ("event", "name", "description", "annotation", "label", "type", "trial_type", "stage")
 _SECONDS = ("_s", " s", " (s)", " [s]", "")
@@ -14,7 +14,6 @@ _STARTS, _DURATIONS, _ENDS = (
     for words in (("start", "onset"), ("duration",), ("end", "stop"))
 )
 _DEPTH = "desaturation_percent"
-_HEADER_LINES = 20
 
 
 class Columns(NamedTuple):
@@ -27,7 +26,7 @@ class Columns(NamedTuple):
 
 def columns(head: str) -> Columns | None:
     """The columns of a scoring table, if this is how one starts."""
-    for line in head.lower().splitlines()[:_HEADER_LINES]:
+    for line in head.lower().splitlines()[:HEADER_LINES]:
         cells = {cell.strip().strip('"').strip() for cell in re.split(r"[,;\t|]", line)}
         found = [
             [n for n in names if n in cells] for names in (_NAMES, _STARTS, _DURATIONS + _ENDS)

@@ -41,6 +41,12 @@ class Layout:
     width: int
     numeric: set[int]
 
+    @property
+    def names(self) -> list[str]:
+        """A name for each column. One that the header leaves out is called ``column 1`` or so."""
+        given = [*self.header.names, *[""] * self.width][: self.width]
+        return [name or f"column {place}" for place, name in enumerate(given, start=1)]
+
     def without_footer(self, data: bytes) -> bytes:
         """The last data lines, without the empty rows, totals, notes or cut line below them."""
         return data[: _end(data, self.separator, self.numeric)]

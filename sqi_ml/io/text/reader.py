@@ -78,9 +78,7 @@ def table_in(blocks: Iterator[bytes], limits: Limits, warnings: list[str]) -> Te
     blocks = as_table(blocks, explanations)
     first = next(blocks)
     layout = find_layout(first, warnings)
-    given = [*layout.header.names, *[""] * layout.width][: layout.width]
-    names = [name or f"column {place + 1}" for place, name in enumerate(given)]
-    converter = _Converter(layout, names, limits)
+    converter = _Converter(layout, limits)
     blocks = chain([first[layout.start :]], blocks)
     del first
     columns = columns_of(
@@ -106,10 +104,10 @@ class _Converter:
         units: Those that were typed beside the numbers, by column.
     """
 
-    def __init__(self, layout: Layout, names: list[str], limits: Limits) -> None:
+    def __init__(self, layout: Layout, limits: Limits) -> None:
         self.flaws = Flaws()
         self.units: dict[int, str] = {}
-        self._layout, self._names, self._limits = layout, names, limits
+        self._layout, self._names, self._limits = layout, layout.names, limits
         self._numeric: list[int] = []
         self._file_mark: str | None = None
         self._marks: dict[int, str] = {}  # the decimal mark that each column was first read with
