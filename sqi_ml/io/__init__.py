@@ -9,7 +9,8 @@ Start at ``reader``. A recording is read in three steps:
 
 ``limits`` bounds the memory that a file may take. Apart from recordings, ``sleep_scoring`` reads
 stages and events, ``epochs`` labelled spans and ``corpus`` labelled folders, and ``output`` and
-``csv_tables`` write results. ``live`` reads samples while they arrive.
+``csv_tables`` write results. ``live`` reads samples while they arrive, ``clips`` takes in short
+clips, and ``heartbeat_files`` reads a second recorder's ECG or list of heartbeats.
 """
 
 from typing import TYPE_CHECKING, Any

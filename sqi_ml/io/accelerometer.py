@@ -92,6 +92,7 @@ def _load(axes: list[Channel], notes: list[str]) -> Accelerometer:
 
 
 def _units_per_g(samples: Floats, fs: float, stated: float | None, notes: list[str]) -> float:
+    """How many units make 1 g: the stated number if gravity agrees, or else what gravity shows."""
     magnitude, steady = _gravity(samples, fs)
     low, high = _PLAUSIBLE_G
     if stated and low <= magnitude / stated <= high:

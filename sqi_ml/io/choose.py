@@ -39,7 +39,17 @@ def choose(
     ppg: str | None = None,
     ecg: str | None = None,
 ) -> Recording:
-    """Load the channels that an assessment needs, and say what had to be chosen or dropped."""
+    """Load the channels that an assessment needs, and say what had to be chosen or dropped.
+
+    Args:
+        source: The opened file. Its ``explanations`` gain the reason for each choice.
+        name: The recording's title.
+        limits: How long a channel may be.
+        fs: The rate that the user gave. It serves channels that have none, and overrules the
+            file's rate only if that is implausible.
+        ppg: The name of the PPG, which is then read without the further ones.
+        ecg: The name of the ECG, or ``"none"``.
+    """
     if not source.channels:
         raise InputError("it holds no signals. Pass the file with the PPG waveform.")
     notes: list[str] = []
@@ -132,11 +142,12 @@ def _rate_factor_beside_ppg(source: Source, fs: float | None, ppg: str | None) -
 
 
 def _ppg_candidates(source: Source, fs: float | None, notes: list[str]) -> list[Channel]:
+    """The channels that may be the PPG: by name, as the only signal, or else by their samples."""
     channels = source.channels
     found = names.ppg_channels(channels) or [c for c in channels if _is_raw_light(c, fs)]
-    if [channel.name for channel in found] == ["cardiac"] and not _pulses(found[0], fs):
+    if [channel.name for channel in found] == ["cardiac"] and not _shows_pulse(found[0], fs):
         # In BIDS that may be an ECG, with the PPG beside it.
-        found = [c for c in channels if names.is_pulse(c) and _pulses(c, fs)] or found
+        found = [c for c in channels if names.is_pulse(c) and _shows_pulse(c, fs)] or found
     if found:
         source.explanations.append(f"By name, the PPG is {names.listed(found)}.")
         return [c for c in found if (c.fs or math.inf) >= MIN_PPG_FS_HZ] or found
@@ -171,7 +182,7 @@ def _holding_a_pulse(
         raise _no_rate(unnamed, source)
     if len(unnamed) > MOST_UNNAMED:
         raise _cannot_tell(source, "So many may be clips, and no channels of one recording. ")
-    found = [channel for channel in unnamed if _pulses(channel, fs)]
+    found = [channel for channel in unnamed if _shows_pulse(channel, fs)]
     if not found:
         raise _cannot_tell(source, "None of the unnamed ones shows a clear pulse. ")
     notes.append(
@@ -181,7 +192,7 @@ def _holding_a_pulse(
     return found
 
 
-def _pulses(channel: Channel, fs: float | None) -> bool:
+def _shows_pulse(channel: Channel, fs: float | None) -> bool:
     rate = channel.fs or fs or 0
     return rate >= MIN_PPG_FS_HZ and probes.shows_pulse(channel.load(), check_rate(rate))
 

@@ -35,7 +35,10 @@ class Record:
     """One recording of a corpus. Each table holds its rows in time order, and may be empty.
 
     Attributes:
+        corpus: The name of its corpus.
         about: Its row of ``records.csv``, as text.
+        labels: Its rows of ``labels.csv``. ``r_peaks``, ``breaths`` and ``hr`` are those of the
+            three ``reference_`` tables.
         reference: A second recorder's file, with its ECG, R peaks or RR intervals.
     """
 
@@ -86,8 +89,10 @@ class Corpus:
     def fingerprint(self) -> str:
         """A SHA-256 over the corpus's tables and recordings, with their companion files."""
         tables = [self.folder / f"{name}.csv" for name in _TABLES]
-        seconds = [file for r in self.records if r.reference for file in files_of(r.reference)]
-        return corpus_fingerprint(self.folder, [r.path for r in self.records], [*tables, *seconds])
+        references = [file for r in self.records if r.reference for file in files_of(r.reference)]
+        return corpus_fingerprint(
+            self.folder, [r.path for r in self.records], [*tables, *references]
+        )
 
 
 def read_corpus(folder: Path) -> Corpus:
@@ -102,7 +107,7 @@ def read_corpus(folder: Path) -> Corpus:
     if sheet.rows.empty:
         raise InputError(f"{sheet.path} lists no recordings. Add a row for each.")
     sheet.refuse(sheet.rows["record"].duplicated(), "record", "is listed twice. Rename one")
-    paths = sheet.rows["file"].map(lambda file: folder / _as_path(file))
+    paths = sheet.rows["file"].map(lambda file: folder / _expanded(file))
     sheet.refuse(~paths.map(Path.exists), "file", "does not exist. Give its path from the corpus")
     for rate in (name for name in ("fs", "reference_fs") if name in sheet.rows):
         sheet.rows[rate] = sheet.numbers(rate, required=False).astype("str").fillna("")
@@ -138,7 +143,8 @@ def rater_key(rater: str) -> str:
     return " ".join(rater.casefold().split())
 
 
-def _as_path(file: str) -> str:
+def _expanded(file: str) -> str:
+    """A cell that names a file, with environment variables filled in and forward slashes."""
     return os.path.expandvars(file).replace("\\", "/")
 
 
@@ -146,7 +152,7 @@ def _reference(folder: Path, text: str) -> Path | None:
     """A second file. Users also keep notes and links in such a column, which name no file."""
     if not text or "://" in text:
         return None
-    path = folder / _as_path(text)
+    path = folder / _expanded(text)
     if re.search(r"\.[A-Za-z]\w{0,5}$", text):
         return path
     with suppress(OSError):  # a long note is too long for a file's name

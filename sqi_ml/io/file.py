@@ -127,7 +127,7 @@ class File:
 
     def find_line(self, pattern: str) -> tuple[int, re.Match[str]] | None:
         """The number of the first of those lines that begins with a pattern, and the match."""
-        matches = enumerate(re.match(pattern, line) for line in self.lines)
+        matches = enumerate(map(re.compile(pattern).match, self.lines))
         return next(((number, match) for number, match in matches if match), None)
 
     def blocks(self, warnings: list[str], skip_lines: int = 0) -> Iterator[bytes]:

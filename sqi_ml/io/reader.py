@@ -89,7 +89,14 @@ def read_breathing(
 def opened(
     path: str | os.PathLike[str], limits: Limits, reading: ReadOptions, *, alone: bool = False
 ) -> Iterator[Source]:
-    """A file's channels, which can be loaded until the block ends. Errors name the file."""
+    """A file's channels, which can be loaded until the block ends. Errors name the file.
+
+    Args:
+        path: A file, a folder or a zip.
+        limits: How much may be read.
+        reading: What the user said about the file.
+        alone: Whether to open no file beside it, as an upload requires.
+    """
     full = _absolute(path)
     try:
         with ExitStack() as cleanup:

@@ -11,9 +11,10 @@ from sqi_ml.io.table import Column
 _MAX_LOST_PER_ROW = 10
 _SHORT_WRAP = 2**4
 COUNTER_WRAPS = (_SHORT_WRAP, 2**8, 2**12, 2**16)
+"""Where a counter may start again from zero."""
 
 
-def counted(signal: Column, counter: Column | None, limits: Limits) -> Floats:
+def samples_by_counter(signal: Column, counter: Column | None, limits: Limits) -> Floats:
     """A signal's samples, with NaN for those that the counter skips."""
     values = signal[:]
     if counter is None:
@@ -31,7 +32,7 @@ def counted(signal: Column, counter: Column | None, limits: Limits) -> Floats:
     return samples
 
 
-def doubt_about(counter: Column) -> list[str]:
+def warn_of_short_counter(counter: Column) -> list[str]:
     """A warning, if rows were lost and the counter starts again too soon to tell how many."""
     if np.fmax.reduce(counter[:PROBE_ROWS]) >= _SHORT_WRAP:
         return []

@@ -88,7 +88,15 @@ def _interpolated(wanted: Ints, places: Floats, values: Floats) -> Floats:
 def make_grid(
     time_s: Floats, is_used: Bools, signals: Sequence[Column], limits: Limits, warnings: list[str]
 ) -> Grid:
-    """The grid for some rows of a table. Nothing of the grid's size is allocated."""
+    """The grid for some rows of a table. Nothing of the grid's size is allocated.
+
+    Args:
+        time_s: The stamp of every row.
+        is_used: Which rows to place.
+        signals: Their values tell rows that were written twice.
+        limits: How long the grid may be.
+        warnings: Gains one if many rows had to be moved.
+    """
     first_s = float(time_s.min(where=is_used, initial=np.inf))
     span_s = float(time_s.max(where=is_used, initial=-np.inf)) - first_s
     try:

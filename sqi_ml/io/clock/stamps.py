@@ -10,7 +10,10 @@ PROBE_ROWS = 2**20
 
 
 class UnclearClockError(Exception):
-    """A time column does not give a rate. The file stays usable if the user supplies one."""
+    """A time column does not give a rate. The file stays usable if the user supplies one.
+
+    Its message goes on from the column's name, as "does not advance" does.
+    """
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from sqi_ml._arrays import Bools, Floats
 from sqi_ml.errors import InputError, option
 from sqi_ml.io.clock.coarse import spread_over_ticks
 from sqi_ml.io.clock.columns import Roles
-from sqi_ml.io.clock.counters import counted, doubt_about
+from sqi_ml.io.clock.counters import samples_by_counter, warn_of_short_counter
 from sqi_ml.io.clock.grid import make_grid
 from sqi_ml.io.clock.order import fill_missing
 from sqi_ml.io.clock.pairs import split_by_clock
@@ -225,7 +225,9 @@ def _origin_s(stamps: Stamps) -> float:
 def _untimed(roles: Roles, stated: StatedRate | None, limits: Limits) -> Source:
     fs = stated.fs if stated else None
     channels = [
-        Channel(signal.name, fs, partial(counted, signal, roles.counter, limits), signal.unit)
+        Channel(
+            signal.name, fs, partial(samples_by_counter, signal, roles.counter, limits), signal.unit
+        )
         for signal in roles.signals
     ]
     rate = f"{fs:g} Hz" if fs else f"the rate given with {option('fs')}"
@@ -237,6 +239,6 @@ def _untimed(roles: Roles, stated: StatedRate | None, limits: Limits) -> Source:
     explanations = [f"{stated.by} gives the rate, {rate}."] if stated else []
     if roles.counter is not None:
         explanations.append(f"The column {roles.counter.name!r} counts samples, and shows gaps.")
-        warnings += doubt_about(roles.counter)
+        warnings += warn_of_short_counter(roles.counter)
     problem = problems[0] if problems else ""
     return Source(channels, None, warnings, explanations=explanations, clock_problem=problem)

@@ -198,11 +198,11 @@ def _load(
         values += high / gain - digital_high
         values *= gain
         if not names.is_spo2(Channel(signal.label, fs, lambda: values)):
-            values[_fill(digital, digital_low, digital_high, fs)] = np.nan
+            values[_is_filler(digital, digital_low, digital_high, fs)] = np.nan
     return _with_gaps(values, onsets_s, record_s, signal.samples)
 
 
-def _fill(digital: Ints, low: float, high: float, fs: float) -> Bools:
+def _is_filler(digital: Ints, low: float, high: float, fs: float) -> Bools:
     """Where the lowest value stands for "no sample". Elsewhere it is a clipped trough.
 
     That is so if the signal never comes near it, stays there for seconds, or ends in it.

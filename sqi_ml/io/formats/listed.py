@@ -29,6 +29,13 @@ def source_as_listed(
 
     The time column is too rounded to give a better one. It is used only if it disagrees, which
     means that rows were removed after the export.
+
+    Args:
+        table: The rows below the header.
+        names: The channels that the header lists.
+        units: Their units, by name.
+        rate: The header's rate.
+        file: The file that holds them.
     """
     spare = len(table.columns) - len(names)
     numbers = [c for c in table.columns[: max(spare, 0)] if c.holds_numbers and c.head.count()]

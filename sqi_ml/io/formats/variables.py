@@ -45,7 +45,12 @@ _NO_SIGNALS = (
 
 @dataclass(frozen=True)
 class _Timing:
-    """What the signals of one table share."""
+    """What the signals of one table share.
+
+    Attributes:
+        clock: The key of their array of times, if they have one.
+        rate: The key of the variable that gives their rate, and that rate in Hz.
+    """
 
     length: int
     clock: Key | None

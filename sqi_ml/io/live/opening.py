@@ -51,6 +51,8 @@ class Setup:
 
     Attributes:
         flaws: What the reader had to choose. It also gains what goes wrong later.
+        units_per_g: How many of the acceleration's units make 1 g.
+        clock: The column that shows lost rows, if there is one.
         slower: The columns that are filled only in some rows, since they have their own rate.
     """
 

@@ -11,6 +11,7 @@ UNIT_AFTER = r"\s*(?P<unit>[a-zA-Zµμ%°][a-zA-Zµμ/²]{0,5})$"
 COMMENT = r"[ \t]*(?:#(?![A-Z/0]+[!?]|N/A)|//|%|```)"
 _NUMBER = r"[-+\u2212(]?[.,]?\d(?:[\d.,']|(?<=\d) (?=\d{3}))*(?:[eE][-+]?\d+)?[-)]?"
 _VALUE = re.compile(rf"{_NUMBER}(?:{UNIT_AFTER})?|{DATE}|{STAMP}")
+_MISSING = re.compile(MISSING)
 _LONGEST_VALUE = 64
 
 
@@ -33,7 +34,7 @@ def is_value(cell: str) -> bool:
 
 def is_word(cell: str) -> bool:
     """Whether a cell is neither a value nor a way to write that one is missing."""
-    return not is_value(cell) and not re.fullmatch(MISSING, cell)
+    return not is_value(cell) and not _MISSING.fullmatch(cell)
 
 
 def is_comment(line: str) -> bool:

@@ -37,7 +37,10 @@ def find_header(lines: list[str], first: int, separator: str, numeric: set[int])
     """The last row of words that spans the columns of numbers, or the one above its units.
 
     Args:
+        lines: The first lines of the text.
         first: The number of the first line that is plainly data.
+        separator: The character between cells.
+        numeric: The numbers of the columns that hold numbers or times.
     """
     rows = [
         (number, cells)
@@ -67,7 +70,9 @@ def aligned(lines: list[str], rows: list[list[str]], separator: str) -> list[str
     """The lines above the data, with the last two rewritten so that each name is over its column.
 
     Args:
-        rows: Some rows of data.
+        lines: The lines above the data.
+        rows: The cells of some rows of data.
+        separator: The character between cells.
     """
     width = Counter(map(len, rows)).most_common(1)[0][0]
     filled = sorted({place for row in rows for place, cell in enumerate(row[:width]) if cell})

@@ -28,7 +28,15 @@ class Flaws:
         self._counts: Counter[object] = Counter()
 
     def add(self, kind: object, first: str, count: int = 0, of: str = "", fate: str = "") -> None:
-        """Note a flaw. With a count, its warning ends "Such ``of`` (count) ``fate``"."""
+        """Note a flaw. With a count, its warning ends as in "Such rows (12) were skipped."
+
+        Args:
+            kind: Any key. Flaws that share it share one warning.
+            first: A sentence about this flaw, without its full stop. Only the first is shown.
+            count: How many more there are of this kind.
+            of: What is counted, such as "rows".
+            fate: What became of them, such as "were skipped".
+        """
         self._texts.setdefault(kind, (first, of, fate))
         self._counts[kind] += count
 
