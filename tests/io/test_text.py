@@ -60,6 +60,7 @@ SAVED = {
     "totals": CLEAN + "Total,12345\n",
     "cut last line": CLEAN + "4",
     "notes": "time,ppg,note\n" + BODY.replace("\n1.00", ',"sat, then stood"\n1.00'),
+    "a short label": "time,ppg,label\n" + BODY.replace("\n", ",rest\n"),
     "stray quote": "time,ppg,note\n" + BODY.replace("\n1.00", ',"sat\n1.00'),
     "line break in a cell": "note,time,ppg\n" + "".join(f'"a\nb",{x}\n' for x in BODY.split()),
     "full-width digits": CLEAN.replace("500.0", "\uff15\uff10\uff10\uff0e\uff10"),

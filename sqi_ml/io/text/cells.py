@@ -10,7 +10,8 @@ MISSING = r"(?i:|[-+]?nan|[-+]?inf(?:inity)?|n/?a|<na>|nat|null|none|-+|\.|\?|#[
 UNIT_AFTER = r"\s*(?P<unit>[a-zA-Zµμ%°][a-zA-Zµμ/²]{0,5})$"
 COMMENT = r"[ \t]*(?:#(?![A-Z/0]+[!?]|N/A)|//|%|```)"
 _NUMBER = r"[-+\u2212(]?[.,]?\d(?:[\d.,']|(?<=\d) (?=\d{3}))*(?:[eE][-+]?\d+)?[-)]?"
-_VALUE = re.compile(rf"{_NUMBER}(?:{UNIT_AFTER})?|{DATE}|{STAMP}")
+# No unit follows a comma, or the row "0.5,512,rest" would pass for a single number with a unit.
+_VALUE = re.compile(rf"{_NUMBER}(?:(?<!,){UNIT_AFTER})?|{DATE}|{STAMP}")
 _MISSING = re.compile(MISSING)
 _LONGEST_VALUE = 64
 
