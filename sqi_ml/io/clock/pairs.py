@@ -52,7 +52,8 @@ def _differ(clocks: Sequence[Column], roles: Roles, *, by_any: bool) -> bool:
     if len(probes) < len(clocks):
         return False
     for first, other in pairwise(probes):
-        if by_any and not np.array_equal(first.time_s, other.time_s, equal_nan=True):
+        is_same = np.array_equal(first.time_s, other.time_s, equal_nan=True)
+        if by_any and not (is_same and first.origin == other.origin):
             return True
         low_s, high_s = sorted(usual_step(stamps.time_s) for stamps in (first, other))
         # A guessed unit beside a known one is more likely a wrong guess than another rate.
