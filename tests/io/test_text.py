@@ -60,7 +60,6 @@ SAVED = {
     "totals": CLEAN + "Total,12345\n",
     "cut last line": CLEAN + "4",
     "notes": "time,ppg,note\n" + BODY.replace("\n1.00", ',"sat, then stood"\n1.00'),
-    "a short label": "time,ppg,label\n" + BODY.replace("\n", ",rest\n"),
     "stray quote": "time,ppg,note\n" + BODY.replace("\n1.00", ',"sat\n1.00'),
     "line break in a cell": "note,time,ppg\n" + "".join(f'"a\nb",{x}\n' for x in BODY.split()),
     "full-width digits": CLEAN.replace("500.0", "\uff15\uff10\uff10\uff0e\uff10"),
@@ -82,6 +81,13 @@ def test_however_it_was_saved(opened, form):
     assert [(c.name, c.fs) for c in source.channels] == [("ppg", 50)]
     assert source.warnings == []
     np.testing.assert_array_equal(source.channels[0].load(), PPG)
+
+
+@pytest.mark.parametrize("header", ["", "time,ppg,label\n"])
+def test_a_short_label_at_the_end_of_each_row_is_no_unit(opened, header):
+    rows = (f"{i / 50},{value},rest\n" for i, value in enumerate(np.abs(PPG)))
+    (channel,) = opened(header + "".join(rows)).channels
+    np.testing.assert_array_equal(channel.load(), np.abs(PPG))
 
 
 @pytest.mark.parametrize("header", ["", "ppg\n", "My recording\n\nppg\n"])
