@@ -39,7 +39,17 @@ def choose(
     ppg: str | None = None,
     ecg: str | None = None,
 ) -> Recording:
-    """Load the channels that an assessment needs, and say what had to be chosen or dropped."""
+    """Load the channels that an assessment needs, and say what had to be chosen or dropped.
+
+    Args:
+        source: The opened file. Its ``explanations`` gain the reason for each choice.
+        name: The recording's title.
+        limits: How long a channel may be.
+        fs: The rate that the user gave. It serves channels that have none, and overrules the
+            file's rate only if that is implausible.
+        ppg: The name of the PPG, which is then read without the further ones.
+        ecg: The name of the ECG, or ``"none"``.
+    """
     if not source.channels:
         raise InputError("it holds no signals. Pass the file with the PPG waveform.")
     notes: list[str] = []
@@ -47,8 +57,8 @@ def choose(
         found = [names.named(source.channels, ppg, "ppg")]
     else:
         found = _ppg_candidates(source, fs, notes)
-    stretch = _stretch(found[0], fs, source, notes)
-    timed = {channel: _timed(channel, fs, stretch, limits) for channel in source.channels}
+    factor = _rate_factor(found[0], fs, source, notes)
+    timed = {channel: _timed(channel, fs, factor, limits) for channel in source.channels}
     best, pulse = _clearest([timed[channel] for channel in found], notes, source.explanations)
     if turns := probes.signals_taking_turns(pulse.samples, pulse.fs):
         notes.append(
@@ -84,15 +94,20 @@ def choose(
     )
 
 
-def choose_spo2(source: Source, limits: Limits, fs: float | None = None) -> Signal | None:
-    """The first saturation channel that holds a possible value, in percent."""
+def choose_spo2(
+    source: Source, limits: Limits, fs: float | None = None, ppg: str | None = None
+) -> Signal | None:
+    """The first saturation channel that holds a possible value, in percent.
+
+    ``fs`` and ``ppg`` are as for ``choose``, so that it gets the same time base.
+    """
     for channel in filter(names.is_spo2, source.channels):
         if channel.fs is None and fs is None:
             raise InputError(
                 f"the SpO2 has no time column and no rate. Give the rate with {option('fs')}.",
                 needs="fs",
             )
-        signal = _timed(channel, fs, 1.0, limits).as_signal()
+        signal = _timed(channel, fs, _rate_factor_beside_ppg(source, fs, ppg), limits).as_signal()
         values = signal.samples
         fractions = np.sum((values > 0.5) & (values <= 1.005)) > np.sum(values > 1.005)
         percent = values * 100 if fractions and probes.varies(values) else values
@@ -103,12 +118,36 @@ def choose_spo2(source: Source, limits: Limits, fs: float | None = None) -> Sign
     return None
 
 
+def choose_breathing(
+    source: Source, limits: Limits, fs: float | None, ppg: str | None, name: str
+) -> Signal | None:
+    """The channel of this name, or else the first that is named like a breathing signal, if any."""
+    channels = source.channels
+    found = [names.named(channels, name)] if name else list(filter(names.is_breathing, channels))
+    if not found:
+        return None
+    return _timed(found[0], fs, _rate_factor_beside_ppg(source, fs, ppg), limits).as_signal()
+
+
+def _rate_factor_beside_ppg(source: Source, fs: float | None, ppg: str | None) -> float:
+    """The factor that ``choose`` puts on the file's rates, for a channel that is read later."""
+    rates = [channel.fs for channel in source.channels if channel.fs]
+    if fs is None or not rates or any(math.isclose(fs, own, rel_tol=_SAME_RATE) for own in rates):
+        return 1.0
+    try:
+        found = [names.named(source.channels, ppg)] if ppg else _ppg_candidates(source, fs, [])
+    except InputError:  # the file has no PPG whose rate ``fs`` could mend
+        return 1.0
+    return _rate_factor(found[0], fs, source, [])
+
+
 def _ppg_candidates(source: Source, fs: float | None, notes: list[str]) -> list[Channel]:
+    """The channels that may be the PPG: by name, as the only signal, or else by their samples."""
     channels = source.channels
     found = names.ppg_channels(channels) or [c for c in channels if _is_raw_light(c, fs)]
-    if [channel.name for channel in found] == ["cardiac"] and not _pulses(found[0], fs):
+    if [channel.name for channel in found] == ["cardiac"] and not _shows_pulse(found[0], fs):
         # In BIDS that may be an ECG, with the PPG beside it.
-        found = [c for c in channels if names.is_pulse(c) and _pulses(c, fs)] or found
+        found = [c for c in channels if names.is_pulse(c) and _shows_pulse(c, fs)] or found
     if found:
         source.explanations.append(f"By name, the PPG is {names.listed(found)}.")
         return [c for c in found if (c.fs or math.inf) >= MIN_PPG_FS_HZ] or found
@@ -143,7 +182,7 @@ def _holding_a_pulse(
         raise _no_rate(unnamed, source)
     if len(unnamed) > MOST_UNNAMED:
         raise _cannot_tell(source, "So many may be clips, and no channels of one recording. ")
-    found = [channel for channel in unnamed if _pulses(channel, fs)]
+    found = [channel for channel in unnamed if _shows_pulse(channel, fs)]
     if not found:
         raise _cannot_tell(source, "None of the unnamed ones shows a clear pulse. ")
     notes.append(
@@ -153,7 +192,7 @@ def _holding_a_pulse(
     return found
 
 
-def _pulses(channel: Channel, fs: float | None) -> bool:
+def _shows_pulse(channel: Channel, fs: float | None) -> bool:
     rate = channel.fs or fs or 0
     return rate >= MIN_PPG_FS_HZ and probes.shows_pulse(channel.load(), check_rate(rate))
 
@@ -201,7 +240,7 @@ def _may_be_waveform(channel: Channel, fs: float | None) -> bool:
     return rate >= MIN_PPG_FS_HZ and probes.is_waveform(channel.load(), check_rate(rate))
 
 
-def _stretch(pulse: Channel, fs: float | None, source: Source, notes: list[str]) -> float:
+def _rate_factor(pulse: Channel, fs: float | None, source: Source, notes: list[str]) -> float:
     """The factor on the file's rates: 1, unless its PPG rate is implausible and ``fs`` mends it."""
     if fs is None:
         if pulse.fs is None:
@@ -240,8 +279,9 @@ def _only_pulses_at(pulse: Channel, fs: float) -> bool:
     return probes.shows_pulse(samples, fs) and not probes.shows_pulse(samples, min(own, MAX_FS_HZ))
 
 
-def _timed(channel: Channel, fs: float | None, stretch: float, limits: Limits) -> Channel:
-    rate = channel.fs * stretch if channel.fs else fs
+def _timed(channel: Channel, fs: float | None, factor: float, limits: Limits) -> Channel:
+    """The channel at its own rate times ``factor``, or else at ``fs``, and held to the limits."""
+    rate = channel.fs * factor if channel.fs else fs
 
     def load() -> Floats:
         checked = check_rate(rate or 0)
@@ -249,7 +289,7 @@ def _timed(channel: Channel, fs: float | None, stretch: float, limits: Limits) -
         limits.check_channel(len(samples), checked)
         return samples
 
-    return replace(channel, fs=rate, load=load, start_s=channel.start_s / stretch)
+    return replace(channel, fs=rate, load=load, start_s=channel.start_s / factor)
 
 
 def _clearest(

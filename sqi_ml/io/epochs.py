@@ -27,6 +27,7 @@ from sqi_ml.io.epoch_table import (
 )
 from sqi_ml.io.epoch_times import SpanReader
 from sqi_ml.io.formats import e4, edf
+from sqi_ml.paths import as_path
 from sqi_ml.recording import Recording
 from sqi_ml.wall_clock import WallClock
 
@@ -44,7 +45,7 @@ def read_epochs(source: Any) -> EpochTable | None:
     if isinstance(source, str) and source == OWN_MARKS:
         return None
     if isinstance(source, str | os.PathLike):
-        return _from_file(Path(source))
+        return _from_file(as_path(source, "epochs"))
     return epochs_from_rows(source)
 
 
@@ -179,7 +180,7 @@ def _from_edf(path: Path) -> EpochTable:
     try:
         found = edf.read_annotations(path)
     except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
+        raise error.about(path.name) from None
     _check_near([at_s for _, at_s, _ in found.entries])
     clock = WallClock.of(found.start_time)
     start: Callable[[float], object] = clock.at if clock else float

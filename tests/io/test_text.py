@@ -83,6 +83,13 @@ def test_however_it_was_saved(opened, form):
     np.testing.assert_array_equal(source.channels[0].load(), PPG)
 
 
+@pytest.mark.parametrize("header", ["", "time,ppg,label\n"])
+def test_a_short_label_at_the_end_of_each_row_is_no_unit(opened, header):
+    rows = (f"{i / 50},{value},rest\n" for i, value in enumerate(np.abs(PPG)))
+    (channel,) = opened(header + "".join(rows)).channels
+    np.testing.assert_array_equal(channel.load(), np.abs(PPG))
+
+
 @pytest.mark.parametrize("header", ["", "ppg\n", "My recording\n\nppg\n"])
 @pytest.mark.parametrize("mark", ".,")
 def test_a_single_column(opened, header, mark):

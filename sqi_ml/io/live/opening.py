@@ -20,12 +20,14 @@ from sqi_ml.io.clock.columns import Roles, sort_columns
 from sqi_ml.io.clock.counters import COUNTER_WRAPS
 from sqi_ml.io.clock.order import usual_step
 from sqi_ml.io.clock.pairs import split_by_clock
+from sqi_ml.io.clock.table import OWN_RATE_HOLES
 from sqi_ml.io.clock.units import TIMER_WRAPS
 from sqi_ml.io.file import File
 from sqi_ml.io.live.feed import MOST_PPG_CHANNELS
 from sqi_ml.io.live.gaps import Clock, ticks_of
 from sqi_ml.io.live.rows import RowReader
 from sqi_ml.io.names import acc_channels
+from sqi_ml.io.text.layout import NoRowsError
 from sqi_ml.io.text.rows import Flaws
 from sqi_ml.io.text.stated import stated_rate
 from sqi_ml.options import ReadOptions
@@ -38,7 +40,6 @@ _FIRST_TRY_LINES, _GROWTH, _MOST_LINES = 64, 1.25, 20_000
 _PATIENCE_S = {"fs": 5.0, None: 12.0}  # of arriving lines, by the option that an error asks for
 _LONGEST_PAUSE_S = 0.5  # a longer one between two lines counts as this much
 _SAME_RATE = 0.02
-_OWN_RATE_HOLES = 0.15
 _DAY_WRAPS = (3600.0, 86_400.0)
 _E4_HEAD = re.compile(rb"[1-3]\d{9}(\.\d+)?,64(\.0+)?")  # a BVP file's start time and rate
 _DIGIT = re.compile(rb"\d")
@@ -50,6 +51,8 @@ class Setup:
 
     Attributes:
         flaws: What the reader had to choose. It also gains what goes wrong later.
+        units_per_g: How many of the acceleration's units make 1 g.
+        clock: The column that shows lost rows, if there is one.
         slower: The columns that are filled only in some rows, since they have their own rate.
     """
 
@@ -116,8 +119,8 @@ def _settle(lines: list[bytes], reading: ReadOptions) -> tuple[Setup, float]:
     try:
         reader = RowReader(lines, flaws)
         table = reader.first_table()
-    except InputError as error:
-        raise _no_rows(lines, error) from None
+    except NoRowsError:
+        raise _no_rows(lines) from None
     roles = sort_columns(table.columns)
     if len(split_by_clock(roles)) > 1:
         raise InputError("its signals have a time column each. Print one time for each line.")
@@ -165,7 +168,7 @@ def _settle(lines: list[bytes], reading: ReadOptions) -> tuple[Setup, float]:
 def _is_slower(column: pd.Series) -> bool:
     """Whether a column's empty cells come between its samples, again and again."""
     is_filled = column.notna().to_numpy()
-    return bool(np.sum(is_filled[:-1] & ~is_filled[1:]) > _OWN_RATE_HOLES * is_filled.sum())
+    return bool(np.sum(is_filled[:-1] & ~is_filled[1:]) > OWN_RATE_HOLES * is_filled.sum())
 
 
 def _clock(
@@ -196,9 +199,7 @@ def _clock(
     )
 
 
-def _no_rows(lines: list[bytes], error: InputError) -> InputError:
-    if "no rows of numbers" not in str(error):
-        return error
+def _no_rows(lines: list[bytes]) -> InputError:
     example = next((line for line in reversed(lines) if line.strip()), b"").decode(errors="replace")
     return InputError(
         f"there are no rows of numbers, only lines like {example[:60]!r}. Print a sample to a "

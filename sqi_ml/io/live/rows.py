@@ -9,12 +9,11 @@ from itertools import pairwise
 
 import pandas as pd
 
-from sqi_ml.errors import InputError
 from sqi_ml.io.clock.units import names_time
 from sqi_ml.io.table import columns_of
 from sqi_ml.io.text import TextTable, numbers
 from sqi_ml.io.text.cells import is_comment, is_value, is_word, split
-from sqi_ml.io.text.layout import find_layout
+from sqi_ml.io.text.layout import NoRowsError, find_layout
 from sqi_ml.io.text.rewriting import find_log_style
 from sqi_ml.io.text.rows import Flaws
 
@@ -46,11 +45,12 @@ class RowReader:
         texts = [line.decode(errors="replace") for line in opening]
         self._remarks = [*texts[:first], *filter(is_comment, texts[first:])]  # may state the rate
         self._known_lines = set(opening[:first]) - {b""}
-        self._names = _distinct_names(layout.header.names, layout.width)
+        self._names = _distinct_names(layout.names)
         has_neighbours = any(all(pair) for pair in pairwise(opening[first:]))
         self._blank_is_missing = layout.width == 1 and has_neighbours
         self._numeric: list[int] | None = None
         self._decimal_mark: str | None = None
+        self._marks: dict[str, str | None] = {}  # by column, while no cell has proved the mark
         self._units: dict[str, str] = {}
         self._count, self.other_header = 0, ""
         self.first_rows = self.read(opening[first:])
@@ -58,7 +58,7 @@ class RowReader:
     def first_table(self) -> TextTable:
         """The first rows, as the reader of files would hold them."""
         if self.first_rows.empty:
-            raise InputError("there are no rows of numbers below the header.")
+            raise NoRowsError("there are no rows of numbers below the header.")
         header = self._layout.header
         stated = {name: header.unit(n) for n, name in enumerate(self._names) if header.unit(n)}
         columns = columns_of([self.first_rows], self._units | stated)
@@ -85,8 +85,9 @@ class RowReader:
 
     def _as_numbers(self, name: str, column: pd.Series) -> pd.Series:
         # Once the decimal mark is known, a few garbled cells must not outvote it.
-        voters = [] if self._decimal_mark else numbers.probe(column)
-        found = numbers.to_numbers(column, voters, self._decimal_mark)
+        mark = self._decimal_mark or self._marks.get(name)
+        found = numbers.to_numbers(column, [] if mark else numbers.probe(column), mark)
+        self._marks[name] = mark or found.mark
         self._units.setdefault(name, found.unit)
         if found.problem and not found.count:
             self._flaws.add(("comma", name), f"In {name!r}, {found.problem}")
@@ -130,9 +131,8 @@ class RowReader:
         return bool(_PROSE.search(text)) or len(cells) < self._layout.width
 
 
-def _distinct_names(given: list[str], width: int) -> list[str]:
+def _distinct_names(given: list[str]) -> list[str]:
     names: list[str] = []
-    for place, name in enumerate([*given, *[""] * width][:width], start=1):
-        name = name or f"column {place}"
+    for place, name in enumerate(given, start=1):
         names.append(f"{name} ({place})" if name in names else name)
     return names

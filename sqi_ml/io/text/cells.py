@@ -10,7 +10,9 @@ MISSING = r"(?i:|[-+]?nan|[-+]?inf(?:inity)?|n/?a|<na>|nat|null|none|-+|\.|\?|#[
 UNIT_AFTER = r"\s*(?P<unit>[a-zA-Zµμ%°][a-zA-Zµμ/²]{0,5})$"
 COMMENT = r"[ \t]*(?:#(?![A-Z/0]+[!?]|N/A)|//|%|```)"
 _NUMBER = r"[-+\u2212(]?[.,]?\d(?:[\d.,']|(?<=\d) (?=\d{3}))*(?:[eE][-+]?\d+)?[-)]?"
-_VALUE = re.compile(rf"{_NUMBER}(?:{UNIT_AFTER})?|{DATE}|{STAMP}")
+# No unit follows a comma, or the row "0.5,512,rest" would pass for a single number with a unit.
+_VALUE = re.compile(rf"{_NUMBER}(?:(?<!,){UNIT_AFTER})?|{DATE}|{STAMP}")
+_MISSING = re.compile(MISSING)
 _LONGEST_VALUE = 64
 
 
@@ -33,7 +35,7 @@ def is_value(cell: str) -> bool:
 
 def is_word(cell: str) -> bool:
     """Whether a cell is neither a value nor a way to write that one is missing."""
-    return not is_value(cell) and not re.fullmatch(MISSING, cell)
+    return not is_value(cell) and not _MISSING.fullmatch(cell)
 
 
 def is_comment(line: str) -> bool:

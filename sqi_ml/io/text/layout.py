@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from typing import NoReturn
 
 from sqi_ml.errors import InputError
 from sqi_ml.io.text import separator as separators
@@ -17,6 +18,10 @@ _FOOT_LINES = 20
 _MAX_COLUMNS = 1000
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
 _SUMMARY = re.compile(r"\W*(totals?|sum|mean|average)\b", re.IGNORECASE)
+
+
+class NoRowsError(InputError):
+    """A text has no rows of numbers. A live text words the way out differently from a file."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,12 @@ class Layout:
     start: int
     width: int
     numeric: set[int]
+
+    @property
+    def names(self) -> list[str]:
+        """A name for each column. One that the header leaves out is called ``column 1`` or so."""
+        given = [*self.header.names, *[""] * self.width][: self.width]
+        return [name or f"column {place}" for place, name in enumerate(given, start=1)]
 
     def without_footer(self, data: bytes) -> bytes:
         """The last data lines, without the empty rows, totals, notes or cut line below them."""
@@ -88,8 +99,8 @@ def _sample_further_on(data: bytes) -> list[str]:
     return _sample([line.decode(errors="replace") for line in lines]) or _refuse()
 
 
-def _refuse() -> list[str]:
-    raise InputError("there are no rows of numbers. Export the waveform, a sample to a row.")
+def _refuse() -> NoReturn:
+    raise NoRowsError("there are no rows of numbers. Export the waveform, a sample to a row.")
 
 
 def _lay_out(data: bytes, lines: list[str], sample: list[str], separator: str) -> Layout:
