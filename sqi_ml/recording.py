@@ -17,6 +17,9 @@ MIN_PPG_FS_HZ = 8.0
 MAX_FS_HZ = 20_000.0
 MAX_DURATION_S = 31 * 86_400.0
 
+LARGEST_SAMPLE = 1e30
+"""Devices write larger values to mark a missing sample, and their powers would overflow."""
+
 CHANNEL_CHOICE = "Of the PPG channels"
 """How the warning begins in which a reader says which of several channels it put first."""
 

@@ -17,7 +17,7 @@ from sqi_ml.detect.spectral_rate import FS as RATE_GRID_FS
 from sqi_ml.dsp import gaps
 from sqi_ml.dsp.filters import bandpass, running_mean
 from sqi_ml.dsp.resample import Regrid, acceleration, block_means
-from sqi_ml.recording import Recording, Signal
+from sqi_ml.recording import LARGEST_SAMPLE, Recording, Signal
 from sqi_ml.steps import Reach, step
 
 FS = 64.0
@@ -41,7 +41,6 @@ SLOPE_KERNEL = np.array([-1, -2, -2, 0, 2, 2, 1]) / 18
 
 _RATE_GRID_STEP = round(FS / RATE_GRID_FS)
 _LEVEL_SAMPLES = 173
-_LARGEST = 1e30  # larger values are markers for "missing", and their powers overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,7 +203,7 @@ def bridge_faults(
         first: The index of ``x[0]`` in the channel.
         turns_s: When it turns over. The result points the way that the channel does at its start.
     """
-    known = (np.abs(x) < _LARGEST) & ~gaps.straight(x, round(STRAIGHT_S * ppg.fs))
+    known = (np.abs(x) < LARGEST_SAMPLE) & ~gaps.straight(x, round(STRAIGHT_S * ppg.fs))
     known &= ~gaps.jumps(x, known, ppg.fs, first)
     if len(turns_s):
         time_s = ppg.start_s + (first + np.arange(len(x))) / ppg.fs

@@ -12,7 +12,7 @@ from sqi_ml._arrays import Floats
 from sqi_ml.errors import InputError, LimitError, WrongTypeError, option
 from sqi_ml.io.csv_tables import write_csv
 from sqi_ml.io.output import check_writable, staged
-from sqi_ml.recording import MIN_PPG_FS_HZ, adopt_samples, check_rate
+from sqi_ml.recording import LARGEST_SAMPLE, MIN_PPG_FS_HZ, adopt_samples, check_rate
 
 SHORTEST_S, LONGEST_S = 4.0, 60.0
 """A shorter clip is unusable, and a longer one is refused."""
@@ -20,7 +20,6 @@ SHORTEST_S, LONGEST_S = 4.0, 60.0
 MOST_CLIPS = 10_000_000
 """In one call. Their table is all that is kept in memory, and takes about 40 bytes for each."""
 
-_LARGEST_SAMPLE = 1e30  # larger values are markers for "missing", as in a recording
 _FILLED_GAP_S = 0.1
 _LAYOUT = "Give a row for each clip and a column for each sample"
 
@@ -204,7 +203,7 @@ def _as_samples(row: object, place: int, fs: float) -> Floats:
 
 
 def _without_padding(clip: Floats, fs: float) -> Floats:
-    is_known = np.abs(clip) < _LARGEST_SAMPLE
+    is_known = np.abs(clip) < LARGEST_SAMPLE
     if is_known.all():
         return clip
     known = np.flatnonzero(is_known)
