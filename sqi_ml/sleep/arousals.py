@@ -18,7 +18,7 @@ from sqi_ml.sleep.inclusion import InclusionRules, starts_and_ends
 from sqi_ml.sleep.response import FALL, RISE, Response, read_response
 from sqi_ml.sleep.series import locked_average
 from sqi_ml.sleep.span_statistics import passed_s
-from sqi_ml.sleep.step_fit import fit_steps
+from sqi_ml.sleep.step_fit import fit_each
 
 DIRECTIONS = {"frequency": RISE, "amplitude": FALL}
 UNITS = {"frequency": "_hz", "amplitude": ""}
@@ -52,13 +52,18 @@ def responses(result: Assessment, selected: pd.DataFrame) -> tuple[pd.DataFrame,
     table = selected.assign(excluded_by=selected["excluded_by"].fillna("no_signal").mask(included))
     table.insert(3, "included", included)
     parts, averages = [table, _quality(result, from_s, to_s)[included]], []
+    series = {
+        (name, row): (window.time_s - start_s[row], getattr(window, name))
+        for name in DIRECTIONS
+        for row, window in windows.items()
+    }
+    fits = dict(zip(series, fit_each(list(series.values())), strict=True))
     for name, direction in DIRECTIONS.items():
-        series = {row: (w.time_s - start_s[row], getattr(w, name)) for row, w in windows.items()}
         by_arousal = {
-            row: read_response(fit_steps(t, y), t, y, direction) for row, (t, y) in series.items()
+            row: read_response(fits[name, row], *series[name, row], direction) for row in windows
         }
         parts.append(_response_columns(name, by_arousal))
-        rows = [np.interp(_LOCKED_S, t, y, right=np.nan) for t, y in series.values()]
+        rows = [np.interp(_LOCKED_S, *series[name, row], right=np.nan) for row in windows]
         averages.append(locked_average(name, _LOCKED_S, np.array(rows)))
     return pd.concat(parts, axis=1), pd.concat(averages)
 

@@ -11,6 +11,7 @@ from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 from scipy.linalg import toeplitz
 
 from sqi_ml._arrays import Floats
@@ -41,7 +42,7 @@ class FrequencyAmplitude:
         centred = windows - windows.mean(axis=1, keepdims=True)
         weighted = np.einsum("ij,ij->i", centred @ _frequency_weights(), centred)
         centroid_hz = ratio(weighted, np.einsum("ij,ij->i", centred, centred))
-        frequency, amplitude = _smooth(centroid_hz), _smooth(np.ptp(windows, axis=1))
+        frequency, amplitude = _smooth(centroid_hz), _smooth(_ranges(ppg))
         return cls(start_s + (np.arange(len(frequency)) + _WINDOW - 1) / FS, frequency, amplitude)
 
     @classmethod
@@ -61,6 +62,12 @@ class FrequencyAmplitude:
 def _frequency_weights() -> Floats:
     """The matrix W for which x'Wx / x'x is the centroid of x's zero-padded spectrum (Parseval)."""
     return np.asarray(toeplitz(np.fft.irfft(np.fft.rfftfreq(_FFT_SIZE, 1 / FS))[:_WINDOW]))
+
+
+def _ranges(x: Floats) -> Floats:
+    """The range of each whole window."""
+    centred = ndimage.maximum_filter1d(x, _WINDOW) - ndimage.minimum_filter1d(x, _WINDOW)
+    return np.asarray(centred[_WINDOW // 2 :][: len(x) - _WINDOW + 1])
 
 
 def _smooth(x: Floats) -> Floats:

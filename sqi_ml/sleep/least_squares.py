@@ -1,56 +1,72 @@
 """A small solver for bounded, non-linear least squares, which ``step_fit`` polishes its fits with.
 
-It runs Levenberg-Marquardt from several starting points at once, as rows of one array. A parameter
+It runs Levenberg-Marquardt on many problems at once, each from several starting points. A parameter
 that presses against a bound is held there for that step. SciPy has such a solver, but on fits this
 small its overhead per call would take most of the time.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from sqi_ml._arrays import Floats
+from sqi_ml._arrays import Floats, Ints
 
 _MOST_STEPS = 100
 _TOLERANCE = 1e-6
 _MOST_DAMPING = 1e6
 
 
+class Quadratic(NamedTuple):
+    """What a Gauss-Newton step needs. Each array starts with the axes of problems and of starts.
+
+    Attributes:
+        squares: The sum of the squared residuals r.
+        gradient: J'r, where J holds the residuals' derivatives by the parameters.
+        curvature: J'J.
+    """
+
+    squares: Floats
+    gradient: Floats
+    curvature: Floats
+
+
 def fit_bounded(
-    model: Callable[[Floats], tuple[Floats, Floats]], y: Floats, starts: Floats, upper: Floats
+    quadratic_at: Callable[[Ints, Floats], Quadratic], starts: Floats, upper: Floats
 ) -> tuple[Floats, Floats]:
-    """Fit a model to ``y`` from each of k starting points.
+    """Solve each problem from each of its starts. No problem's result depends on the others.
 
     Args:
-        model: Takes k x p parameters, and gives k x n curves and their k x p x n derivatives.
-        y: The n values to fit.
-        starts: The k x p parameters to start from.
+        quadratic_at: Takes the numbers of the problems that are still open, and their parameters.
+        starts: The parameters to start from, as problems x starts x parameters.
         upper: The most that each parameter may be. The least is 0.
 
     Returns:
-        For each start, the fitted parameters and the sum of squared residuals.
+        For each problem and start, the fitted parameters and the sum of squared residuals.
     """
-    p, eye = starts.copy(), np.eye(len(upper))
-    squares, gradient, curvature = _quadratic(*model(p), y)
-    damping, settled = np.full(len(p), 1e-3), np.zeros(len(p), dtype=bool)
+    fitted, unsolved = starts.copy(), np.arange(len(starts))
+    best = quadratic_at(unsolved, fitted)
+    damping, settled = np.full(best.squares.shape, 1e-3), np.zeros(best.squares.shape, dtype=bool)
     for _ in range(_MOST_STEPS):
-        free = ~np.where(gradient > 0, p <= 0, p >= upper)
-        system = curvature * free[:, None] * free[..., None]
-        system += damping[:, None, None] * (curvature + 1e-9) * eye
-        trial = (p - np.linalg.solve(system, (gradient * free)[..., None])[..., 0]).clip(0, upper)
-        tried = _quadratic(*model(trial), y)
-        better = tried[0] < squares
-        settled |= (np.abs(squares - tried[0]) <= _TOLERANCE * squares) | (damping > _MOST_DAMPING)
-        for kept, fresh in zip((p, squares, gradient, curvature), (trial, *tried), strict=True):
-            kept[better] = fresh[better]
-        damping = np.maximum(damping * np.where(better, 0.3, 8), 1e-9)
-        if settled.all():
+        now, damped = Quadratic(*(part[unsolved] for part in best)), damping[unsolved]
+        trial = _stepped(fitted[unsolved], now, damped, upper)
+        tried = quadratic_at(unsolved, trial)
+        better = tried.squares < now.squares
+        problem, start = np.nonzero(better)
+        for kept, fresh in zip((fitted, *best), (trial, *tried), strict=True):
+            kept[unsolved[problem], start] = fresh[better]
+        is_level = np.abs(now.squares - tried.squares) <= _TOLERANCE * now.squares
+        settled[unsolved] |= is_level | (damped > _MOST_DAMPING)
+        damping[unsolved] = np.maximum(damped * np.where(better, 0.3, 8), 1e-9)
+        unsolved = np.flatnonzero(~settled.all(axis=1))
+        if len(unsolved) == 0:
             break
-    return p, squares
+    return fitted, best.squares
 
 
-def _quadratic(curves: Floats, slopes: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each fit's sum of squares, and the gradient and curvature of a Gauss-Newton step."""
-    residuals = curves - y
-    gradient = (slopes @ residuals[..., None])[..., 0]
-    return np.sum(residuals**2, axis=1), gradient, slopes @ slopes.swapaxes(1, 2)
+def _stepped(p: Floats, at_p: Quadratic, damping: Floats, upper: Floats) -> Floats:
+    free = ~np.where(at_p.gradient > 0, p <= 0, p >= upper)
+    system = at_p.curvature * free[..., None, :] * free[..., None]
+    system += damping[..., None, None] * (at_p.curvature + 1e-9) * np.eye(len(upper))
+    step = np.linalg.solve(system, (at_p.gradient * free)[..., None])[..., 0]
+    return np.asarray((p - step).clip(0, upper))

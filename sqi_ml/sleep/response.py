@@ -22,6 +22,8 @@ CONSIDERABLE = 0.05
 
 RISE, FALL = 1, -1
 
+_ROUNDING_S = 1e-9  # the first and the last sample lie exactly on the edge of their plateaus
+
 
 @dataclass(frozen=True)
 class Response:
@@ -93,8 +95,8 @@ def read_response(steps: Steps, time_s: Floats, values: Floats, direction: int) 
 def _plateau(time_s: Floats, values: Floats, from_s: float, to_s: float) -> float:
     """The median between two steps, clear of their blur; or else the value half way between."""
     off_centre_s = np.abs(time_s - (from_s + to_s) / 2)
-    clear = off_centre_s <= max((to_s - from_s) / 2 - WINDOW_S, off_centre_s.min())
-    return float(np.median(values[clear]))
+    reach_s = max((to_s - from_s) / 2 - WINDOW_S, off_centre_s.min())
+    return float(np.median(values[off_centre_s <= reach_s + _ROUNDING_S]))
 
 
 def _is_split(steps: Steps, considerable: Bools) -> bool:

@@ -9,7 +9,7 @@ from sqi_ml.events import Mark, SleepScoring
 from sqi_ml.sleep.frequency_amplitude import FrequencyAmplitude
 from sqi_ml.sleep.inclusion import InclusionRules
 from sqi_ml.sleep.response import FALL, RISE, read_response
-from sqi_ml.sleep.step_fit import Steps, fit_steps
+from sqi_ml.sleep.step_fit import Steps, fit_each, fit_steps
 from tests.sleep.oracles import errors, plain_residual, planted_arousals
 
 T = np.arange(-8, 16, 1 / 64)
@@ -66,6 +66,8 @@ def test_the_frequency_is_the_centroid_of_the_papers_spectrogram():
     expected = np.convolve(hz @ power / power.sum(axis=0), np.ones(128) / 128, "valid")
     found = FrequencyAmplitude.of(x, 50)
     np.testing.assert_allclose(found.frequency, expected, rtol=1e-9)
+    ranges = np.ptp(np.lib.stride_tricks.sliding_window_view(x, 128), axis=1)
+    np.testing.assert_allclose(found.amplitude, np.convolve(ranges, np.ones(128) / 128, "valid"))
     np.testing.assert_allclose(found.time_s[[0, -1]], [52, 58], atol=1 / 64)
 
 
@@ -111,6 +113,21 @@ def test_the_fit_is_as_close_as_27_plain_starts(seed):
     t = T[::4]
     y = 5 + 0.05 * np.random.default_rng(seed).standard_normal(len(t)).cumsum()
     assert np.sum((fit_steps(t, y)(t) - y) ** 2) <= 1.0001 * plain_residual(t, y)
+
+
+def test_series_that_are_fitted_together_get_the_fits_that_they_get_alone():
+    rng = np.random.default_rng(0)
+    times = [T, T[:1300] + 0.3, T, T[::2]]
+    series = [(t, 9 + 0.05 * rng.standard_normal(len(t)).cumsum()) for t in times]
+    for together, (t, y) in zip(fit_each(series), series, strict=True):
+        np.testing.assert_allclose(together(t), fit_steps(t, y)(t), rtol=1e-9)
+
+
+def test_rounding_in_a_steps_time_does_not_decide_which_samples_give_its_levels():
+    y = 1 + (T > 4) + T / 100
+    fits = (Steps(1, np.array([0, 0, 1]), np.array([-3, 0, 4.1 + n * 1e-13])) for n in range(40))
+    found = [read_response(fit, T + 0.1, y, RISE) for fit in fits]
+    assert len({(one.before, one.after) for one in found}) == 1
 
 
 @pytest.mark.parametrize("record", ["non_af_002", "non_af_003"])
