@@ -27,22 +27,27 @@ class Download:
     Attributes:
         name: The name of its CSV file, without the extension.
         rows: How many rows it has.
-        packed: The CSV as base64 of gzip, or None if it does not fit within ``BUDGET_BYTES``.
+        gzipped: Its CSV, or None if that does not fit within ``BUDGET_BYTES``.
     """
 
     name: str
     rows: int
-    packed: str | None
+    gzipped: bytes | None
+
+    @property
+    def packed(self) -> str | None:
+        """``gzipped`` as base64, which a page can hold."""
+        return base64.b64encode(self.gzipped).decode("ascii") if self.gzipped else None
 
 
 def downloads(result: Assessment) -> list[Download]:
     """Every table, in the result's order. The smallest have the first claim on the budget."""
-    tables, room_bytes, packed = result.tables, BUDGET_BYTES, {}
+    tables, room_bytes, gzipped = result.tables, BUDGET_BYTES, {}
     for name in sorted(tables, key=lambda name: tables[name].size):
         if compressed := _compressed_within(tables[name], room_bytes):
             room_bytes -= len(compressed)
-            packed[name] = base64.b64encode(compressed).decode("ascii")
-    return [Download(name, len(table), packed.get(name)) for name, table in tables.items()]
+            gzipped[name] = compressed
+    return [Download(name, len(table), gzipped.get(name)) for name, table in tables.items()]
 
 
 def _compressed_within(table: pd.DataFrame, room_bytes: int) -> bytes | None:

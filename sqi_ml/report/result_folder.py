@@ -5,6 +5,7 @@ last and lists the other files, so a folder that has one is complete.
 """
 
 import gzip
+import io
 import math
 import os
 from dataclasses import replace
@@ -37,6 +38,7 @@ from sqi_ml.physiology.pat import PostProcessing
 from sqi_ml.pipeline.clock_time import with_clock, with_timestamp
 from sqi_ml.pipeline.epochs import EPOCH_REASON_COLUMNS
 from sqi_ml.recording import Recording
+from sqi_ml.report.downloads import Download, downloads
 from sqi_ml.report.page import render
 from sqi_ml.sleep import NIGHT_TABLES, Night
 from sqi_ml.sleep.arousals import LEVELS, UNITS
@@ -95,18 +97,20 @@ _REASONS = {"pulses": PULSE_REASONS, "hrv": hrv.REASONS}
 
 def save_result(result: Assessment, folder: Path, *, report: bool, compress: bool) -> None:
     """Replace the result in a folder, unless that would replace one of its own inputs."""
-    page = _page(result) if report else None
+    in_page = downloads(result) if report else []
+    page = _page(result, in_page) if report else None
+    formatted = {one.name: one.gzipped for one in in_page}
     inputs = [result.recording.path if result.recording else None]
     if isinstance(result, Night) and result._sources:
         inputs.append(result._sources.scoring.path)
     stale = _earlier_files(folder)
     with staged(folder, stale=stale, inputs=filter(None, inputs), last=SUMMARY) as scratch:
         for name, table in result.tables.items():
-            if compress and name in LONG_TABLES:
-                with gzip.GzipFile(scratch / f"{name}.csv.gz", "wb", _GZIP_LEVEL, mtime=0) as file:
+            with _csv_file(scratch, name, compress=compress and name in LONG_TABLES) as file:
+                if gzipped := formatted.get(name):  # unpacking is far quicker than formatting again
+                    file.write(gzip.decompress(gzipped))
+                else:
                     write_csv(table, file)
-            else:
-                write_csv(table, scratch / f"{name}.csv")
         if page is not None:
             (scratch / _PAGE).write_text(page, encoding="utf-8")
         files = sorted(path.name for path in scratch.iterdir())
@@ -156,17 +160,23 @@ def load_result(folder: str | os.PathLike[str], recording: Recording | None = No
     return kind(**parts, summary=summary, recording=recording)
 
 
-def _page(result: Assessment) -> str:
+def _csv_file(folder: Path, name: str, *, compress: bool) -> io.BufferedIOBase:
+    if compress:
+        return gzip.GzipFile(folder / f"{name}.csv.gz", "wb", _GZIP_LEVEL, mtime=0)
+    return (folder / f"{name}.csv").open("wb")
+
+
+def _page(result: Assessment, in_page: list[Download]) -> str:
     if isinstance(result, Night):
         from sqi_ml.report.sleep import render_night  # it imports Matplotlib, which takes a while
 
-        return render_night(result)
+        return render_night(result, downloads=lambda: in_page)
     if result.recording is None:
         raise InputError(
             "A report shows the waveform, which a loaded result lacks. Save with report=False, or "
             "load it with sqi_ml.load_result(folder, recording=sqi_ml.read(path))."
         )
-    return render(result)
+    return render(result, downloads=lambda: in_page)
 
 
 def _earlier_files(folder: Path) -> list[str]:

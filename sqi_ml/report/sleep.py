@@ -1,6 +1,7 @@
 """The report of a sleep study."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,8 +36,13 @@ _LANES = {
 _PLOT_X, _PLOT_Y = (46, 470), (150, 8)
 
 
-def render_night(night: Night) -> str:
-    """``report.html``, with the hypnogram and the sleep tables added to the usual page."""
+def render_night(night: Night, **context: Any) -> str:
+    """``report.html``, with the hypnogram and the sleep tables added to the usual page.
+
+    Args:
+        night: What to show.
+        context: Further values for the template, as ``page.render`` takes them.
+    """
     if night._sources is None:
         raise InputError(
             "A night's report shows its scoring and SpO2, which a loaded result lacks. Save with "
@@ -62,6 +68,7 @@ def render_night(night: Night) -> str:
         averages=[_Average.of(str(name), rows) for name, rows in by_series],
         exclusions=EXCLUSIONS,
         least_usable=LEAST_USABLE,
+        **context,
     )
 
 
