@@ -6,6 +6,7 @@ report page shows. A span of over 15 minutes has no waveform, since its pulses c
 
 import io
 import math
+import textwrap
 from numbers import Real
 
 import numpy as np
@@ -24,6 +25,7 @@ from sqi_ml.report.trace import displayed_ppg
 _LONGEST_WAVEFORM_S = 900
 _LONGEST_MARKED_S = 60
 _BINS = 1000
+_LABEL_LETTERS = 14  # a longer line would be taller than its panel
 _INK, _NO_PULSE = "#1c2530", "#c5ccd4"
 
 
@@ -118,4 +120,6 @@ def _draw_series(axes: Axes, track: timeline.Track) -> None:
     half = 0.55 * max(high - low, track.least_range)
     limits = (0, low + 2 * half) if track.area else ((low + high) / 2 + np.array([-half, half]))
     axes.set(ylim=limits)
-    axes.set_ylabel(f"{track.label}\n({track.unit})", fontsize="small")
+    axes.set_ylabel(
+        f"{textwrap.fill(track.label, _LABEL_LETTERS)}\n({track.unit})", fontsize="small"
+    )

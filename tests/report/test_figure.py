@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from matplotlib import pyplot
@@ -21,6 +23,13 @@ def test_a_span_is_drawn_with_its_gap(result):
     time_s, ppg = waveform.lines[0].get_data()
     assert np.isnan(ppg[(time_s > 80) & (time_s < 89.9)]).all()
     assert np.isfinite(ppg[time_s < 79]).all()
+
+
+def test_no_label_reaches_into_that_of_the_next_panel(result):
+    figure = result.plot()
+    figure.draw_without_rendering()
+    boxes = [axes.yaxis.label.get_window_extent() for axes in figure.axes]
+    assert all(upper.y0 > lower.y1 for upper, lower in pairwise(boxes))
 
 
 def test_a_long_span_says_how_to_see_the_waveform():
