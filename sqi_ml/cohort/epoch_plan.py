@@ -24,7 +24,10 @@ from sqi_ml.io.sheet import Sheet
 from sqi_ml.wall_clock import WallClock
 
 _PERSON_COLUMN = re.compile(r"(subject|subj|participant|patient|person|recording)[-_ ]?(id)?|file")
-_START_COLUMNS = ("start_s", "start", "start_time", "onset", "onset_s", "begin", "from")
+_START_COLUMNS = (  # each header by which ``read_epoch_sheet`` finds its table
+    *("start_s", "start", "start_time", "onset", "onset_s", "begin", "from"),
+    *("start time", "start-time"),
+)
 _ANY_CLOCK = WallClock(datetime(2000, 1, 1, tzinfo=UTC))
 # Two times of one form can be compared without a recording: seconds, Unix times or local times.
 _COMPARABLE_FORMS = (r"[-+]?\d{0,8}([.,]\d*)?", r"\d{9,}([.,]\d*)?", r".*(?<![-+]\d\d):[\d.,]+")
@@ -186,7 +189,11 @@ def _checked(table: EpochTable) -> EpochTable:
 
 
 def _refuse_person_column(source: Any, table: EpochTable, names: _Names, n_users: int) -> None:
-    """If such a column were passed over, everyone would get everyone's epochs."""
+    """Refuse a column that says whose the epochs are, since everyone would get everyone's.
+
+    The reader of epochs knows such a column only by its name and by its having several values. A
+    cohort can also tell it by values that name recordings, or by one value for several of them.
+    """
     for column, cells in _columns_as_written(source, table).items():
         values = {str(cell).strip() for cell in cells.dropna()} - {""}
         names_recordings = all(names.fitting(one) and not one.isdigit() for one in values)

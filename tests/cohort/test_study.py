@@ -76,6 +76,7 @@ def test_a_row_s_own_epochs_win_and_a_fault_in_them_is_that_row_s_alone(tmp_path
         (f"Participant ID,{SPANS}1,rest,0,9\n2,rest,5,9\n", "'participant_id' seems to say whose"),
         (f"record,{SPANS}S2,rest,0,9\n", "It has 'S2', and the recordings are 'a', 'b'"),
         (f"who,{SPANS}a,rest,0,9\nb,rest,5,9\n", "'who' seems to say whose"),
+        ("who,label,Start Time,end\na,rest,0,9\nb,rest,5,9\n", "'who' seems to say whose"),
     ],
 )
 def test_faulty_shared_epochs_are_refused_before_any_work(tmp_path, cohort, text, message):
