@@ -29,6 +29,12 @@ class Entry:
     """One recording, and how to read it.
 
     Attributes:
+        record: Its name in the cohort's tables.
+        subject: Who was recorded. In a folder, each recording is a subject of its own.
+        file: Its file, or the folder of its export.
+        events: Its sleep scoring. With one, it is assessed as a night.
+        fs: The rate that its row of a manifest gives. Like ``ppg``, ``ecg``, ``select``,
+            ``timezone`` and ``start_time``, it wins over the run's option of that name.
         epochs: Its own file of epochs, or ``"recording"``, if its row of a manifest names any.
         folder: The name of its folder of results: safe as a path, and its own.
         doubt: Why it has no scoring although a file's name fits.
@@ -57,8 +63,8 @@ class Inventory:
 
     Attributes:
         entries: The recordings, whole or not.
-        passed_over: The reason for each file of a folder that is neither an entry nor an entry's
-            scoring. A manifest passes over nothing.
+        passed_over: The reason for each file of a folder that is no part of an entry's recording
+            or scoring. A manifest passes over nothing.
         warnings: About what was left out.
         own_columns: The columns of a manifest that mean nothing to us, with a row for each entry.
     """

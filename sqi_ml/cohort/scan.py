@@ -25,7 +25,7 @@ from sqi_ml.cohort.side_files import (
 from sqi_ml.errors import InputError
 from sqi_ml.evaluate.sampling.tables import TABLES as SAMPLING_TABLES
 from sqi_ml.io.folder import is_recording, recording_in
-from sqi_ml.io.formats import Rank, by_suffix
+from sqi_ml.io.formats import Rank, by_suffix, files_of
 from sqi_ml.io.sleep_scoring import is_scoring
 from sqi_ml.report.result_folder import SUMMARY
 
@@ -52,7 +52,8 @@ class Scan:
         incomplete: The cause for each recording that lacks its leading file. The key is that
             file, or the folder of an export.
         scorings: The scoring files.
-        passed_over: The reason for each other file or folder, but for the output folder's results.
+        passed_over: The reason for each file or folder that belongs to none of those. The results
+            in the output folder are not listed.
         warnings: About folders that could not be read.
     """
 
@@ -162,7 +163,11 @@ def _sort_files(scan: Scan, folder: Path, files: list[Path]) -> None:
             reasons[path] = reason
         else:
             scan.recordings.add(path)
-    _pass_over(scan, reasons, {path.stem for path in files if path in scan.recordings})
+    recordings = [path for path in files if path in scan.recordings]
+    for recording in recordings if sets.parts else ():
+        for part in sets.parts.keys() & files_of(recording):  # the recording's row stands for it
+            reasons.pop(part, None)
+    _pass_over(scan, reasons, {path.stem for path in recordings})
     if folder.name == "digital_biomarkers" and not any(folder.parent.rglob("*.avro")):
         scan.incomplete[folder.parent] = (
             "This EmbracePlus export has digital_biomarkers but no Avro files, which hold the "

@@ -120,6 +120,12 @@ def test_other_files_are_passed_over_with_a_reason(tmp_path, name, text, may_be_
     assert [path.name in warning for warning in warned] == [True] * may_be_recording
 
 
+def test_a_file_that_is_read_with_its_recording_is_not_passed_over(tmp_path):
+    writers.write_e4(write(tmp_path / "e4", {"notes.txt": PROSE}))
+    writers.write_wfdb(tmp_path)
+    assert list(find_entries(tmp_path).passed_over) == [tmp_path / "e4/notes.txt"]
+
+
 def test_damaged_and_oddly_named_recordings_keep_their_rows(tmp_path):
     files = {"empty.txt": "", "junk.csv": "junk", "cut.txt": "time\tppg\n", "few.txt": "1\n2\n"}
     files |= dict.fromkeys(("notes.csv", "reference_1.csv", "text.dat"), f"t,ppg\n{SAMPLES}")
