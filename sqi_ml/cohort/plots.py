@@ -9,15 +9,7 @@ from matplotlib.axes import Axes
 from sqi_ml.cohort.statistics.paired import STUDIED_APNEAS, STUDIED_EVENTS
 from sqi_ml.evaluate.metrics import quantiles_by
 from sqi_ml.events import STAGES
-from sqi_ml.report.plotting import (
-    PALETTE,
-    Plots,
-    as_uri,
-    boxes,
-    named_by_themselves,
-    panels,
-    stacked_shares,
-)
+from sqi_ml.report.plotting import PALETTE, Plots, as_uri, boxes, panels, stacked_shares
 from sqi_ml.sleep.inclusion import TYPES
 
 _RHYTHMS = ("regular", "irregular")
@@ -91,7 +83,7 @@ def _boxes_of_subjects(medians: pd.DataFrame, parts: list[Panel]) -> str | None:
     figure, every = panels(len(parts))
     for axes, (groups, columns, label) in zip(every, parts, strict=True):
         series = {name: quantiles_by(medians, "group", column) for name, column in columns.items()}
-        boxes(axes, series, named_by_themselves(groups))
+        boxes(axes, series, {group: group.replace("_", "\n") for group in groups})
         axes.set(ylabel=label)
         if label.startswith(_SHARE):
             axes.set_ylim(min(axes.get_ylim()[0], 0.9), 1.004)

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -18,13 +18,26 @@ Plots = dict[tuple[str, str], str]
 """Images for a page, each by its title and a note of the published figure that it stands for."""
 
 _BOX = {"whislo": "p5", "q1": "q1", "med": "median", "q3": "q3", "whishi": "p95"}
+_BELOW_INCHES, _ABOVE_INCHES = 0.5, 0.3
 
 
 def panels(
-    columns: int, rows: int = 1, height: float = 3.0, *, sharex: bool = False
+    columns: int, rows: int = 1, height: float = 3.0, *, sharex: bool = False, fitted: bool = True
 ) -> tuple[Figure, list[Axes]]:
-    """A figure as wide as a page, and its panels row by row."""
-    figure = Figure((11, height * rows), layout="constrained")
+    """A figure as wide as a page, and its panels row by row.
+
+    Args:
+        columns: How many panels stand side by side.
+        rows: How many stand above each other.
+        height: That of a row, in inches.
+        sharex: Whether all panels have one x axis.
+        fitted: Whether the margins are fitted to the labels, which doubles the time to draw. Fixed
+            ones have room for numbers as ticks, a line of label on each axis, and a legend above.
+    """
+    figure = Figure((11, height * rows), layout="constrained" if fitted else None)
+    if not fitted:
+        bottom, top = _BELOW_INCHES / (height * rows), 1 - _ABOVE_INCHES / (height * rows)
+        figure.subplots_adjust(0.075, bottom, 0.975, top, wspace=0.2, hspace=0.12)
     every = list(figure.subplots(rows, columns, squeeze=False, sharex=sharex).flat)
     for axes in every:
         axes.spines[["top", "right"]].set_visible(False)
@@ -92,8 +105,3 @@ def legend_above(axes: Axes) -> None:
     if axes.get_legend_handles_labels()[0]:
         style = {"fontsize": 9, "frameon": False, "columnspacing": 1, "borderaxespad": 0.1}
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, **style)
-
-
-def named_by_themselves(groups: Sequence[object]) -> dict[object, str]:
-    """The ``labels`` for ``boxes`` of groups whose names need only their spaces back."""
-    return {group: str(group).replace("_", "\n") for group in groups}

@@ -1,4 +1,4 @@
-"""Close-ups for the report of a night, like the example figures of the two sleep papers."""
+"""Close-ups for the report of a night, like figures of Rinkevicius 2023 and Luukinen 2024."""
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,7 @@ def _pat_in_apneas(night: Night, spo2: Signal | None) -> Plots:
     to_s = min(from_s + _CLOSE_UP_S, recording_of(night).duration_s)
     time_s, (beat_s, raw_ms) = np.arange(from_s, to_s, 0.2), raw_pat(night)
     shown = (beat_s >= from_s) & (beat_s <= to_s)
-    figure, every = panels(1, 1 + (spo2 is not None), height=2.0, sharex=True)
+    figure, every = panels(1, 1 + (spo2 is not None), height=2.0, sharex=True, fitted=False)
     every[0].plot(beat_s[shown], raw_ms[shown], ".", color="#999", ms=3, label="before")
     every[0].plot(time_s, values_at(pat_series(night), time_s), label="after post-processing")
     low_ms, high_ms = np.nanpercentile(values_at(pat_series(night), time_s), [0, 100])
@@ -64,7 +64,7 @@ def _typical_response(night: Night) -> Plots:
     window = FrequencyAmplitude.between(recording_of(night), start_s - margin_s, end_s + margin_s)
     if window is None:
         return {}
-    figure, every = panels(2, height=2.8)
+    figure, every = panels(2, height=2.8, fitted=False)
     labels = {"frequency": "Frequency (Hz)", "amplitude": "Amplitude (the PPG's unit)"}
     for axes, (name, label) in zip(every, labels.items(), strict=True):
         time_s, values = window.time_s - start_s, getattr(window, name)
