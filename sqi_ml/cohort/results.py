@@ -15,7 +15,7 @@ from sqi_ml.cohort.tidy_tables import TIDY_FILES, TidyTable
 from sqi_ml.io.csv_tables import write_csv
 from sqi_ml.io.output import staged
 from sqi_ml.morphology.indices import INDICES
-from sqi_ml.report.html import templates
+from sqi_ml.report.html import records, templates
 from sqi_ml.report.overview import cause_text, caveat_text
 from sqi_ml.sleep.inclusion import EXCLUSIONS
 
@@ -138,13 +138,13 @@ def save_cohort(
         study=study,
         passed_over_file=PASSED_OVER,
         version=__version__,
-        failed=_rows(cohort.failed),
-        done=_rows(done.sort_values(["basic_fraction", "interval_fraction"], kind="stable")),
+        failed=records(cohort.failed),
+        done=records(done.sort_values(["basic_fraction", "interval_fraction"], kind="stable")),
         total_s=done["duration_s"].sum(),
         usable_s=(done["duration_s"] * done["basic_fraction"]).sum(),
         histogram=np.bincount(np.minimum(done["basic_fraction"] * 10, 9).astype(int), minlength=10),
         statistics={
-            name: _rows(table)
+            name: records(table)
             for name, table in cohort.statistics.items()
             if name != "subject_medians"
         },
@@ -173,7 +173,3 @@ def _in_words(name: str) -> str:
     """The name of a group or a figure, as the page shows it."""
     words = _NAMES.get(name, name.replace("_", " ").removeprefix("n "))
     return words.replace("ecg guided fraction", "ECG-guided high quality,")
-
-
-def _rows(table: pd.DataFrame) -> list[dict[Any, Any]]:
-    return table.astype(object).where(table.notna(), None).to_dict("records")

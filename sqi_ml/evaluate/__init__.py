@@ -2,6 +2,7 @@
 
 Start at ``run``, which assesses every record of a corpus. From there:
 
+- ``references`` gets each record's reference heartbeats, and puts them on the PPG's clock.
 - ``evidence`` sets each record's result beside the truth. It gets each pulse's label from
   ``labels``, and pairs detected beats with reference R peaks through ``beats``.
 - ``pooling`` turns the evidence of many records into scores, with the formulas of ``metrics``.

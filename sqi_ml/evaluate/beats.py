@@ -76,7 +76,7 @@ class Match:
 
     @property
     def is_sure_interval(self) -> Bools:
-        """For each RR interval, whether it is one of those."""
+        """For each RR interval, whether both of its ends are certain and it is no hole."""
         return self.certain[1:] & self.certain[:-1] & (np.diff(self.reference_s) <= _HOLE_S)
 
     @property

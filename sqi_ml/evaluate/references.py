@@ -115,7 +115,7 @@ def reference_warnings(references: Sequence[Reference]) -> list[str]:
         LEFT_OUT: "were left out",
     }
     return [
-        f"In {corpus}, the reference heartbeats of {_listed(own)} {what[outcome]}"
+        f"In {corpus}, the reference heartbeats of {listed(own, _NAMES_SHOWN)} {what[outcome]}"
         + (f": {why.rstrip('.')}." if why else ".")
         for (corpus, outcome, why), own in names.items()
     ]
@@ -125,12 +125,16 @@ def check_some_are_left(corpora: Sequence[Corpus], references: Sequence[Referenc
     """Refuse a corpus that had heartbeats, and is left with nothing to learn or score from."""
     for corpus in corpora:
         own = [one for one in references if one.record.corpus == corpus.name]
-        tables = (t for r in corpus.records for t in (r.labels, r.r_peaks, r.breaths, r.hr))
-        if own and all(table.empty for table in tables):
+        if own and not has_any_truth(corpus):
             way_out = (
                 "Check that each reference belongs to its recording: `sqi-ml corpus` plots them."
             )
             raise InputError(" ".join([*reference_warnings(own), way_out]))
+
+
+def has_any_truth(corpus: Corpus) -> bool:
+    """Whether any record has labels, R peaks, breaths or heart rates."""
+    return any(len(t) for r in corpus.records for t in (r.labels, r.r_peaks, r.breaths, r.hr))
 
 
 def _reference_of(record: Record, uses_own_ecg: bool) -> Reference | None:
@@ -236,6 +240,7 @@ def _doubted(reference: Reference) -> Reference:
     return replace(reference, record=record, outcome=LEFT_OUT, why=why)
 
 
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
-    return ", ".join(names[:_NAMES_SHOWN]) + more
+def listed(names: list[str], most: int) -> str:
+    """The first names, for a message, and how many more there are."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

@@ -15,6 +15,7 @@ from sqi_ml.evaluate.pooling import Scores, pool, single_figures
 from sqi_ml.evaluate.references import (
     Reference,
     check_some_are_left,
+    has_any_truth,
     reference_warnings,
     with_references,
 )
@@ -145,8 +146,7 @@ def evaluate_model(
 
 def _check_scorable(corpus: Corpus) -> None:
     """Refuse a corpus with nothing to score against."""
-    tables = (t for r in corpus.records for t in (r.labels, r.r_peaks, r.breaths, r.hr))
-    if all(table.empty for table in tables):
+    if not has_any_truth(corpus):
         raise InputError(
             f"{corpus.folder} has no labels.csv, no reference tables and no ECG to score against. "
             "Label it with `sqi-ml label`."

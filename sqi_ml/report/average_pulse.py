@@ -14,6 +14,7 @@ from sqi_ml.assessment import Assessment, polarity_of, recording_of
 from sqi_ml.dsp.filters import ratio
 from sqi_ml.morphology.contour import Contour
 from sqi_ml.pipeline.morphology import FEWEST_PULSES, stretches_of
+from sqi_ml.report.html import svg_points
 from sqi_ml.report.typical import MOST_PULSES
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 24, 336, 24, 160  # of the curve, as in templates/morphology.html
@@ -108,9 +109,5 @@ def _panel(title: str, rows: Floats, grid_s: Floats, points_s: dict[str, float])
         marks.append(
             (name.replace("diastolic_peak", "diastolic"), mark_x, mark_y, round(label_y, 1))
         )
-    band = _svg_points(np.r_[x, x[::-1]], np.r_[low_y, high_y[::-1]])
-    return Panel(title, _svg_points(x, mean_y), band, round(float(zero_y[0]), 1), marks)
-
-
-def _svg_points(x: Floats, y: Floats) -> str:
-    return " ".join(map("{:.1f},{:.1f}".format, x, y))
+    band = svg_points(np.r_[x, x[::-1]], np.r_[low_y, high_y[::-1]])
+    return Panel(title, svg_points(x, mean_y), band, round(float(zero_y[0]), 1), marks)

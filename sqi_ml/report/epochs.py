@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from sqi_ml.report.html import records
 from sqi_ml.report.overview import caveat_text
 from sqi_ml.wall_clock import WallClock
 
@@ -13,7 +14,7 @@ MOST_EPOCH_ROWS = 200
 
 def epoch_rows(epochs: pd.DataFrame | None) -> list[dict[str, Any]]:
     """The first epochs, each with its ``caveats`` by the name of their figure."""
-    rows = [] if epochs is None else _records(epochs.head(MOST_EPOCH_ROWS))
+    rows = [] if epochs is None else records(epochs.head(MOST_EPOCH_ROWS))
     for row in rows:
         pairs = (part.split(" ") for part in (row["caveat"] or "").split("; ") if part)
         row["caveats"] = {figure: caveat_text(kind) for figure, kind in pairs}
@@ -32,16 +33,8 @@ def day_rows(days: pd.DataFrame | None, clock: WallClock | None) -> list[dict[st
     """The days, each with the time of day ``resting_at`` which its resting rate was found."""
     if days is None or clock is None:
         return []
-    rows = _records(days)
+    rows = records(days)
     for row in rows:
         at_s = row["resting_hr_at_s"]
         row["resting_at"] = None if at_s is None else f"{clock.at(at_s):%H:%M}"
     return rows
-
-
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """Rows in which every missing value is None, which a template can test for."""
-    return [
-        {str(name): None if pd.isna(value) else value for name, value in row.items()}
-        for row in table.to_dict("records")
-    ]

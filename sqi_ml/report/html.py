@@ -1,9 +1,15 @@
-"""The Jinja environment that every page of the project shares, and its filters for numbers."""
+"""The Jinja environment that every page of the project shares, and how values are given to it."""
 
 import math
 from functools import cache
+from typing import TYPE_CHECKING, Any
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from sqi_ml._arrays import Floats
 
 
 @cache
@@ -24,6 +30,16 @@ def templates(*packages: str) -> Environment:
         number=number, percent=percent, share=share, duration=duration, p_value=p_value
     )
     return environment
+
+
+def records(table: "pd.DataFrame") -> list[dict[Any, Any]]:
+    """Rows in which every missing value is None, which a template can test for."""
+    return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
+def svg_points(x: "Floats", y: "Floats", digits: int = 1) -> str:
+    """The ``points`` of an SVG polyline or polygon."""
+    return " ".join(f"{a:.{digits}f},{b:.{digits}f}" for a, b in zip(x, y, strict=True))
 
 
 def number(value: float | None, digits: int = 0) -> str:

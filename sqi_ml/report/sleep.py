@@ -1,4 +1,4 @@
-"""The report of a sleep study."""
+"""The report of a sleep study: the values with which ``sleep.html`` extends the usual page."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +12,7 @@ from sqi_ml.errors import InputError
 from sqi_ml.events import APNEAS, EPOCH_S, HYPOPNEAS
 from sqi_ml.recording import Signal
 from sqi_ml.report import sleep_plots
+from sqi_ml.report.html import svg_points
 from sqi_ml.report.page import render
 from sqi_ml.report.timeline import Track
 from sqi_ml.sleep import Night
@@ -33,7 +34,7 @@ _LANES = {
     "Des": ("desaturation",),
     "Ar": ("arousal",),
 }
-_PLOT_X, _PLOT_Y = (46, 470), (150, 8)
+_PLOT_X, _PLOT_Y = (46, 470), (150, 8)  # the ends of the axes, as in templates/sleep.html
 
 
 def render_night(night: Night, **context: Any) -> str:
@@ -94,7 +95,7 @@ class _Average:
         def points(at_s: Floats, percent: Floats) -> str:
             x = np.interp(at_s, list(x_ticks), list(x_ticks.values()))
             y = np.interp(percent, list(y_ticks), list(y_ticks.values()))
-            return " ".join(map("{:.1f},{:.1f}".format, x, y))
+            return svg_points(x, y)
 
         band = points(np.r_[time_s, time_s[::-1]], np.r_[low, high[::-1]])
         label, anchor = _LOCKED[series]

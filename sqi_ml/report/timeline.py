@@ -27,6 +27,11 @@ class Track:
     """One chart: a value for each time span, NaN where there is none.
 
     Attributes:
+        label: The chart's title.
+        unit: That of the values.
+        from_s: The start of each span.
+        to_s: The end of each.
+        values: The value of each.
         least_range: The axis spans at least this, so that a steady series looks steady.
         area: Fill from zero, for an amount.
         merged: How many rows of the source each value averages.

@@ -10,6 +10,7 @@ import pandas as pd
 from sqi_ml._arrays import Floats
 from sqi_ml.detect.waveform import Piece
 from sqi_ml.dsp.filters import ratio
+from sqi_ml.report.html import svg_points
 
 MOST_PULSES = 500
 
@@ -47,4 +48,4 @@ def _band(low: Floats, high: Floats) -> str:
 
 
 def _points(x: Floats, y: Floats) -> str:
-    return " ".join(f"{right:.3f},{1 - up:.3f}" for right, up in zip(x, y, strict=True))
+    return svg_points(x, 1 - y, digits=3)

@@ -64,9 +64,15 @@ class NightSimulation:
     """A night of evenly spread arousals, of each of the five types in turn. Allow 60 s for each.
 
     Attributes:
+        duration_s: How long the night lasts.
+        fs: The rate of the PPG and of the ECG, in Hz.
+        n_arousals: How many arousals are scored.
         delay_s: From an arousal's start to its response.
         response_s: How long a response lasts.
+        frequency_rise: The share by which the PPG runs faster in a response.
+        amplitude_fall: The share by which it shrinks.
         pat_dip: The share by which PAT dips, from 5 to 25 s after each apnea and hypopnea.
+        seed: Decides everything random, the heart rate included.
         final_wake_s: How long the sleeper is awake at the end. They then move, and the heart is
             irregular. Such a sleeper also moves in every seventh arousal.
         irregular_s: The start and end of a further spell of irregular rhythm.

@@ -33,13 +33,20 @@ class Simulation:
     """What to simulate. A rate of None leaves that signal out.
 
     Attributes:
+        duration_s: How long the recording lasts.
+        fs: The PPG's rate in Hz.
+        acc_fs: The accelerometer's rate.
+        ecg_fs: The ECG's rate.
+        hr_bpm: The mean heart rate.
         variability_ms: SD of the random part of the intervals. Breathing adds as much again.
         pat_ms: From the R peak to the systolic peak.
+        breathing_bpm: Breaths per minute.
         breathing_depth: How far breathing moves the pulses' height and baseline, as a share.
         diastolic: Height of the diastolic wave, as a share of the systolic.
         noise: SD of the sensor's noise, as a share of a pulse's height.
         motion_s: Spans in which movement swamps the pulse.
         dropouts_s: Spans in which the PPG is missing.
+        seed: Decides everything random.
     """
 
     duration_s: float = 120.0

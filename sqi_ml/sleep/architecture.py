@@ -1,6 +1,7 @@
-"""The figures by which both papers describe their nights: stages, and events for each hour.
+"""A night's sleep architecture: wake after sleep onset, and events for each hour of sleep.
 
-They come from the scoring alone, so they also count what lies beyond the recording.
+Rinkevicius et al. 2023 and Luukinen et al. 2024 describe their nights by these figures. They come
+from the scoring alone, so they also count what lies beyond the recording.
 """
 
 import numpy as np

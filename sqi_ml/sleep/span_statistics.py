@@ -47,7 +47,7 @@ def passed_s(pulses: pd.DataFrame, verdict: str, from_s: Floats, to_s: Floats) -
 
 
 class SpanStatistics:
-    """Builds those tables from one assessment."""
+    """The tables of quality and PAT of one assessment, for whichever spans are asked for."""
 
     def __init__(self, result: Assessment, rhythm_until_s: float = np.inf) -> None:
         """The rhythm is judged on the heartbeats before ``rhythm_until_s`` alone."""

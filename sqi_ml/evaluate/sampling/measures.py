@@ -108,7 +108,7 @@ def measure(trial: Trial, rates_hz: Sequence[float]) -> Measures:
     """Subsample the PPG to each rate, and measure it."""
     samples = trial.ppg.samples.astype(np.float64)
     whole = replace(trial.ppg, samples=bridge(samples, np.isfinite(samples)))
-    found = Measures(spectrum=list(_spectrum(trial, whole)))
+    measures = Measures(spectrum=list(_spectrum(trial, whole)))
     rr_ms = 1000 * np.diff(trial.r_peak_s, prepend=np.nan)
     match = trial.match(_detect(whole, "envelope")[0])
     own_rate_ms = _intervals_ms(trial, match, _on_the_derivative(whole, match.beat_s)["none"])
@@ -116,20 +116,20 @@ def measure(trial: Trial, rates_hz: Sequence[float]) -> Measures:
         ppg = subsample(whole, fs)
         detected = {name: _detect(ppg, name) for name in DETECTORS}
         matches = {name: trial.match(beat_s) for name, (beat_s, _) in detected.items()}
-        found.detection.extend(
+        measures.detection.extend(
             {"fs_hz": fs, "detector": name, **_counts(trial, one)} for name, one in matches.items()
         )
         match = matches["envelope"]
         timings_s = _on_the_derivative(ppg, match.beat_s)
         by_method = {name: _intervals_ms(trial, match, one) for name, one in timings_s.items()}
-        found.hrv.extend({"fs_hz": fs, **row} for row in _hrv(trial, rr_ms, by_method))
-        found.coherence.extend({"fs_hz": fs, **r} for r in _coherence(trial, ppg, match.beat_s))
+        measures.hrv.extend({"fs_hz": fs, **row} for row in _hrv(trial, rr_ms, by_method))
+        measures.coherence.extend({"fs_hz": fs, **r} for r in _coherence(trial, ppg, match.beat_s))
         peak_s = _time_of(ppg, _climb(ppg, detected["slope"][1]))
         by_method["slope"] = _intervals_ms(trial, matches["slope"], peak_s)
         by_method["pipeline"] = _intervals_ms(trial, match, match.beat_s)
         table = pd.DataFrame(by_method | {OWN_RATE: own_rate_ms}).dropna(how="all")
-        found.intervals.append(table.assign(fs_hz=fs, rr_ms=rr_ms[table.index]))
-    return found
+        measures.intervals.append(table.assign(fs_hz=fs, rr_ms=rr_ms[table.index]))
+    return measures
 
 
 def subsample(ppg: Signal, fs: float) -> Signal:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sqi_ml.ecg.lag import find_lag
 from sqi_ml.errors import InputError
-from sqi_ml.evaluate.references import reference_warnings, with_references
+from sqi_ml.evaluate.references import listed, reference_warnings, with_references
 from sqi_ml.evaluate.sampling.measures import TIMINGS, Measures, Trial, measure
 from sqi_ml.evaluate.sampling.tables import TABLES, pool
 from sqi_ml.io.corpus import CorpusFolders, Record, read_corpora
@@ -98,15 +98,15 @@ def study_sampling(
         records = [record for corpus in checked for record in corpus.records]
         for record in bars.track(records, description="Subsampling"):
             try:
-                found, gaps = _measure(record, rates)
+                measures, gaps = _measure(record, rates)
                 group = record.corpus, record.about.get("condition", "all") or "not stated"
-                measured.setdefault(group, []).append((record, found))
+                measured.setdefault(group, []).append((record, measures))
             except _UnfitError as lack:
                 gaps = [f"Left out, {lack}"]
             for gap in gaps:
                 left_out.setdefault(gap, []).append(record.name)
     warnings = reference_warnings(references)
-    warnings += [_warning(gap, names) for gap, names in left_out.items()]
+    warnings += [f"{gap}: {listed(names, _NAMES_SHOWN)}." for gap, names in left_out.items()]
     pooled = {group: pool(_stacked(own)) for group, own in measured.items()}
     tables = {
         name: pd.concat(parts, names=GROUP).reset_index(GROUP).reset_index(drop=True)
@@ -131,17 +131,17 @@ def _measure(record: Record, rates_hz: Sequence[float]) -> tuple[Measures, list[
     possible = [rate for rate in rates_hz if rate <= _RATE_TOLERANCE * trial.ppg.fs]
     if not possible:
         raise _UnfitError("since the PPG is slower than every rate to try")
-    found = measure(trial, possible)
+    measures = measure(trial, possible)
     gaps = {
         "Not tried at rates above the PPG's own": len(possible) < len(rates_hz),
         "Cut short, since end_s lies beyond the recording": (
             _seconds(record, "end_s", 0) > trial.span_s[1] + 1
         ),
-        "No HRV, which takes 3 minutes with 80% of the intervals found": not found.hrv,
+        "No HRV, which takes 3 minutes with 80% of the intervals found": not measures.hrv,
         "No coherence, which takes a breathing channel, no gaps in any signal, and about 250 "
-        "heartbeats": not found.coherence,
+        "heartbeats": not measures.coherence,
     }
-    return found, [gap for gap, holds in gaps.items() if holds]
+    return measures, [gap for gap, holds in gaps.items() if holds]
 
 
 def _trial(record: Record) -> Trial:
@@ -185,15 +185,10 @@ def _seconds(record: Record, column: str, default: float) -> float:
 def _stacked(measured: list[tuple[Record, Measures]]) -> dict[str, pd.DataFrame]:
     """Each kind of measure that any record gave, as one table that says whose each row is."""
     parts: dict[str, list[pd.DataFrame]] = {}
-    for record, found in measured:
-        for name, rows in vars(found).items():
+    for record, measures in measured:
+        for name, rows in vars(measures).items():
             table = pd.concat(rows) if name == "intervals" else pd.DataFrame(rows)
             table.insert(0, "subject", record.subject)
             table.insert(0, "record", record.name)
             parts.setdefault(name, []).extend([table] if len(table) else [])
     return {name: pd.concat(own, ignore_index=True) for name, own in parts.items() if own}
-
-
-def _warning(gap: str, names: list[str]) -> str:
-    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
-    return f"{gap}: {', '.join(names[:_NAMES_SHOWN])}{more}."
