@@ -91,9 +91,8 @@ class _Problems:
         signs, length_s = self.signs[chosen], self.length_s[chosen]
         levels = np.concatenate([p[..., :1], signs * p[..., 1:4]], axis=-1)
         growth = 1 / _decay(_times_s(p, length_s))
-        products = np.array(
-            [_products(*self.series[one], growth[n], levels[n]) for n, one in enumerate(chosen)]
-        )
+        series = (self.series[int(number)] for number in chosen)
+        products = np.array([_products(*one, growth[n], levels[n]) for n, one in enumerate(series)])
         chain = np.zeros((*p.shape, 7))
         chain[..., 0, 0], chain[..., [1, 2, 3], [1, 2, 3]] = 1, signs
         a, b, c = np.moveaxis(1 - p[..., 4:], -1, 0)
