@@ -19,7 +19,7 @@ from sqi_ml.cohort.receipts import RECEIPT, Receipt
 from sqi_ml.cohort.results import CAVEAT_COLUMNS, SHAPE_COLUMNS
 from sqi_ml.cohort.statistics.coverage import COVERAGE_COLUMNS
 from sqi_ml.errors import InputError, Interface, current_interface, option, worded_for
-from sqi_ml.io.epochs import OWN_MARKS
+from sqi_ml.io.epochs import OWN_MARKS, TAKEN_FOR_UTC
 from sqi_ml.io.output import staged
 from sqi_ml.io.reader import read
 from sqi_ml.model import Model, as_model
@@ -31,7 +31,6 @@ from sqi_ml.report.overview import withheld
 from sqi_ml.sleep import Night, assess_night
 from sqi_ml.wall_clock import WallClock
 
-_TAKEN_FOR_UTC = "epochs were taken to be in UTC"  # from a warning of ``place_epochs``
 _HEADLINE = (
     "start_time",
     "timezone",
@@ -270,7 +269,7 @@ def _figures(result: Assessment) -> dict[str, Any]:
     }
     if result.epochs is not None:
         figures["n_epochs_outside"] = int((result.epochs["recorded_fraction"] == 0).sum())
-        figures["are_epochs_in_utc"] = _TAKEN_FOR_UTC in figures["warnings"]
+        figures["are_epochs_in_utc"] = TAKEN_FOR_UTC in figures["warnings"]
     figures |= {name: (summary["morphology"] or {}).get(name) for name in SHAPE_COLUMNS}
     figures["has_days"] = result.days is not None
     figures["is_start_given"] = summary["settings"]["start_time"] is not None

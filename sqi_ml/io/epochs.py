@@ -31,6 +31,9 @@ from sqi_ml.paths import as_path
 from sqi_ml.recording import Recording
 from sqi_ml.wall_clock import WallClock
 
+TAKEN_FOR_UTC = "The clock times of the epochs were taken to be in UTC"
+"""How the warning begins by which a cohort knows that it should ask for a time zone."""
+
 OWN_MARKS = "recording"
 """As the value of ``epochs``, this asks for the marks in the recording itself."""
 
@@ -112,8 +115,8 @@ def _spans_of(
         return list(e4.between_tags([start_s for _, start_s, _ in spans]))
     if reader.has_local_times and not has_zone and clock and clock.start.tzinfo == UTC:
         warnings.append(
-            "The clock times of the epochs were taken to be in UTC, as the recording's are. If "
-            f"they are local times, give {option('timezone', 'NAME')}."
+            f"{TAKEN_FOR_UTC}, as the recording's are. If they are local times, give "
+            f"{option('timezone', 'NAME')}."
         )
     return spans
 

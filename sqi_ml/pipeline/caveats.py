@@ -56,7 +56,7 @@ def is_too_little(share: float, duration_s: float) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Leanings:
+class CaveatSigns:
     """What shows whether the trusted time differs from the rest, for every 2 s from second 0.
 
     Attributes:
@@ -83,7 +83,7 @@ class Leanings:
         pulses: ScoredPulses,
         least_p_hr: float,
         activity: Activity,
-    ) -> "Leanings":
+    ) -> "CaveatSigns":
         """Gather them for a whole recording."""
         frame_s = np.arange(0, duration_s, FRAME_STEP_S, dtype=np.float64)
         from_s, to_s = frame_s - FRAME_STEP_S / 2, frame_s + FRAME_STEP_S / 2

@@ -15,7 +15,7 @@ from sqi_ml._arrays import Columns, Floats
 from sqi_ml.dsp.filters import ratio
 from sqi_ml.physiology import hrv
 from sqi_ml.physiology.wear import STEP_S
-from sqi_ml.pipeline.spans import Series, digits_of
+from sqi_ml.pipeline.spans import TimeSeries, digits_of
 from sqi_ml.wall_clock import WallClock
 
 MEAN_OVER_S = 300.0
@@ -23,7 +23,7 @@ LEAST_REST_S = 120.0
 """Of the five minutes, so much must be rest that has a heart rate."""
 
 
-def day_table(clock: WallClock, series: Series) -> pd.DataFrame:
+def day_table(clock: WallClock, series: TimeSeries) -> pd.DataFrame:
     """A row for each date that the recording touches, from midnight to midnight."""
     dates, midnights_s = clock.days(series.duration_s)
     from_s, to_s = np.array(midnights_s[:-1]), np.array(midnights_s[1:])
@@ -62,7 +62,7 @@ def day_table(clock: WallClock, series: Series) -> pd.DataFrame:
     return table.assign(resting_reason=reason.where(reason != ""))
 
 
-def _resting_rates(series: Series, from_s: Floats, to_s: Floats) -> Columns:
+def _resting_rates(series: TimeSeries, from_s: Floats, to_s: Floats) -> Columns:
     """Each day's lowest mean rate at rest, the time behind it, and the middle of its minutes."""
     starts_s, ends_s = series.wear.edges_s[:-1], series.wear.edges_s[1:]
     tracked_bpm, _ = series.scored.rate.of_windows(starts_s, ends_s)
@@ -87,7 +87,7 @@ def _resting_rates(series: Series, from_s: Floats, to_s: Floats) -> Columns:
     return dict(zip(("resting_hr_bpm", "resting_hr_s", "resting_hr_at_s"), found, strict=True))
 
 
-def _resting_hrv(series: Series, from_s: Floats, to_s: Floats) -> Columns:
+def _resting_hrv(series: TimeSeries, from_s: Floats, to_s: Floats) -> Columns:
     """Each day's median RMSSD and SDNN over its five-minute stretches, of their rest alone."""
     whole = series.tachogram
     at_rest = series.wear.resting.take((whole.beat_s / STEP_S).astype(np.intp), mode="clip")

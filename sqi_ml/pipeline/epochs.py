@@ -14,8 +14,8 @@ import pandas as pd
 from sqi_ml._arrays import Bools, Columns, Floats
 from sqi_ml.physiology import hrv
 from sqi_ml.physiology.tracked_rate import FRAME_S
-from sqi_ml.pipeline.caveats import Leanings
-from sqi_ml.pipeline.spans import SHORTEST_BREATHING_S, HeartRates, Series, digits_of
+from sqi_ml.pipeline.caveats import CaveatSigns
+from sqi_ml.pipeline.spans import SHORTEST_BREATHING_S, HeartRates, TimeSeries, digits_of
 
 EPOCH_REASON_COLUMNS = tuple(
     f"{figures}_reason" for figures in ("hr_tracked", "hr", "hrv", "breathing", "pat", "activity")
@@ -26,7 +26,9 @@ _MOSTLY = 0.5
 _SHORTEST_RATE_S = 3.0
 
 
-def epoch_table(epochs: pd.DataFrame, series: Series, leanings: Leanings) -> pd.DataFrame:
+def epoch_table(
+    epochs: pd.DataFrame, series: TimeSeries, caveat_signs: CaveatSigns
+) -> pd.DataFrame:
     """Add the figures to spans that have ``label``, ``start_s`` and ``end_s``."""
     start_s, end_s = epochs["start_s"].to_numpy(), epochs["end_s"].to_numpy()
     from_s = start_s.clip(0, series.duration_s)
@@ -73,14 +75,14 @@ def epoch_table(epochs: pd.DataFrame, series: Series, leanings: Leanings) -> pd.
         values = np.where(is_outside, 0 * values if name.endswith("_fraction") else np.nan, values)
         figures[name] = values.round(digits_of(name))
     texts = _reasons(figures, series, from_s, to_s, is_outside, hrv_reason)
-    texts["caveat"] = np.array(list(_caveats(figures, leanings, from_s, to_s)), dtype=str)
+    texts["caveat"] = np.array(list(_caveats(figures, caveat_signs, from_s, to_s)), dtype=str)
     worded = pd.DataFrame(texts, dtype="str")
     return pd.concat([epochs, pd.DataFrame(figures), worded.where(worded != "")], axis=1)
 
 
 def _reasons(
     figures: Columns,
-    series: Series,
+    series: TimeSeries,
     from_s: Floats,
     to_s: Floats,
     is_outside: Bools,
@@ -123,9 +125,11 @@ def _reasons(
     }
 
 
-def _caveats(figures: Columns, leanings: Leanings, from_s: Floats, to_s: Floats) -> Iterator[str]:
+def _caveats(
+    figures: Columns, caveat_signs: CaveatSigns, from_s: Floats, to_s: Floats
+) -> Iterator[str]:
     """For each epoch, a text such as ``hr_bpm one-sided; rmssd_ms small``."""
     for row, span in enumerate(zip(from_s, to_s, strict=True)):
         own = {name: None if np.isnan(one[row]) else one[row] for name, one in figures.items()}
-        found = leanings.caveats(own, *span)
+        found = caveat_signs.caveats(own, *span)
         yield "; ".join(f"{name} {caveat.kind}" for name, caveat in found.items() if caveat)

@@ -35,7 +35,7 @@ class HeartRates:
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class TimeSeries:
     """What a recording gives over time. Most methods take the starts and the ends of many spans.
 
     Attributes:

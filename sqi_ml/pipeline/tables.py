@@ -26,13 +26,13 @@ from sqi_ml.physiology import hrv
 from sqi_ml.physiology.breathing import BreathingRates
 from sqi_ml.physiology.outliers import clean_amplitudes
 from sqi_ml.physiology.tracked_rate import TrackedRate
-from sqi_ml.pipeline.caveats import Leanings, caveat_warnings
+from sqi_ml.pipeline.caveats import CaveatSigns, caveat_warnings
 from sqi_ml.pipeline.clock_time import with_timestamp
 from sqi_ml.pipeline.days import day_table
 from sqi_ml.pipeline.epochs import epoch_table
 from sqi_ml.pipeline.morphology import Morphology
 from sqi_ml.pipeline.pulses import MeasuredPulses
-from sqi_ml.pipeline.spans import SHORTEST_BREATHING_S, Series, digits_of
+from sqi_ml.pipeline.spans import SHORTEST_BREATHING_S, TimeSeries, digits_of
 from sqi_ml.pipeline.verdicts import Verdicts, explain_bad_pulses
 from sqi_ml.pipeline.warnings import option_warnings, signal_warnings, warnings_about
 from sqi_ml.recording import Recording
@@ -76,7 +76,7 @@ def build_assessment(
     if options.features:
         parts.append(_feature_table(findings, model))
     pulses = pd.concat(parts, axis=1)
-    series = Series(
+    series = TimeSeries(
         ppg=channels.recording.ppg,
         pulses=pulses,
         scored=scored,
@@ -86,14 +86,16 @@ def build_assessment(
         breathing=findings.breathing,
         activity=findings.activity,
     )
-    leanings = Leanings.of(duration_s, series.intervals, scored, series.least_p_hr, series.activity)
+    caveat_signs = CaveatSigns.of(
+        duration_s, series.intervals, scored, series.least_p_hr, series.activity
+    )
     windows = window_table(
         series, *window_grid(duration_s, options.window_s, options.window_step_s)
     )
     hrv_table, hrv_summary = lay_out_hrv(findings.variability)
     rates, shares = _heart_rates(series)
     headline = _headline_figures(series) | rates
-    caveats = leanings.caveats(headline | shares | hrv_summary, 0.0, duration_s)
+    caveats = caveat_signs.caveats(headline | shares | hrv_summary, 0.0, duration_s)
     detector = options.detector or scorer_of(model).detectors[0]
     summary = {
         "format_version": FORMAT_VERSION,
@@ -132,7 +134,7 @@ def build_assessment(
     }
     tables = {"pulses": pulses, "windows": windows, "hrv": hrv_table}
     tables |= {"heartbeats": ecg.heartbeats, "pat": ecg.pat} if ecg else {}
-    tables |= {} if epochs is None else {"epochs": epoch_table(epochs, series, leanings)}
+    tables |= {} if epochs is None else {"epochs": epoch_table(epochs, series, caveat_signs)}
     tables = _with_morphology(tables, morphology) if morphology else tables
     stamped: dict[str, Any] = {"heartbeats": None, "pat": None}
     stamped |= {name: with_timestamp(table, clock) for name, table in tables.items()}
@@ -164,7 +166,7 @@ def lay_out_hrv(variability: hrv.Variability) -> tuple[pd.DataFrame, dict[str, A
     return table(variability.windows), summary
 
 
-def _heart_rates(series: Series) -> tuple[dict[str, float | None], dict[str, float | None]]:
+def _heart_rates(series: TimeSeries) -> tuple[dict[str, float | None], dict[str, float | None]]:
     """The summary's two rates, and the shares of time behind them."""
     rates = series.heart_rates(0.0, series.duration_s)
     return (
@@ -232,7 +234,7 @@ def _feature_table(findings: Findings, model: Model) -> pd.DataFrame:
     return pd.DataFrame({**findings.pulses.features, **of_ecg})
 
 
-def window_table(series: Series, from_s: Floats, to_s: Floats) -> pd.DataFrame:
+def window_table(series: TimeSeries, from_s: Floats, to_s: Floats) -> pd.DataFrame:
     """The table of windows, for these starts and ends."""
     index_g = series.activity.index((from_s + to_s) / 2)
     return pd.DataFrame(
@@ -250,7 +252,7 @@ def window_table(series: Series, from_s: Floats, to_s: Floats) -> pd.DataFrame:
     )
 
 
-def _headline_figures(series: Series) -> dict[str, Any]:
+def _headline_figures(series: TimeSeries) -> dict[str, Any]:
     duration_s, breathing = series.duration_s, series.breathing
     whole = np.zeros(1), np.array([duration_s])
     fractions = series.quality_fractions(*whole)

@@ -24,7 +24,7 @@ from sqi_ml.physiology.rhythm import FOR_PULSES
 from sqi_ml.physiology.tracked_rate import FRAME_STEP_S, TrackedRate
 from sqi_ml.pipeline.assess import breathing_of
 from sqi_ml.pipeline.pulses import MeasuredPulses, PulseMeasures
-from sqi_ml.pipeline.spans import Series
+from sqi_ml.pipeline.spans import TimeSeries
 from sqi_ml.pipeline.tables import pulse_columns, window_table
 from sqi_ml.pipeline.verdicts import Verdicts, decide_verdicts
 from sqi_ml.recording import Recording
@@ -174,7 +174,7 @@ class Ledger:
         to_s = np.minimum(from_s + window_s, end_s)
         self._windows_given += count
         beat_s = lately.pulses.scored.times.beat_s
-        series = Series(
+        series = TimeSeries(
             ppg=lately.recording.ppg,
             pulses=pd.DataFrame(lately.columns, copy=False),
             scored=lately.pulses.scored,
