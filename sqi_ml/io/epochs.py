@@ -27,8 +27,12 @@ from sqi_ml.io.epoch_table import (
 )
 from sqi_ml.io.epoch_times import SpanReader
 from sqi_ml.io.formats import e4, edf
+from sqi_ml.paths import as_path
 from sqi_ml.recording import Recording
 from sqi_ml.wall_clock import WallClock
+
+TAKEN_FOR_UTC = "The clock times of the epochs were taken to be in UTC"
+"""How the warning begins by which a cohort knows that it should ask for a time zone."""
 
 OWN_MARKS = "recording"
 """As the value of ``epochs``, this asks for the marks in the recording itself."""
@@ -44,7 +48,7 @@ def read_epochs(source: Any) -> EpochTable | None:
     if isinstance(source, str) and source == OWN_MARKS:
         return None
     if isinstance(source, str | os.PathLike):
-        return _from_file(Path(source))
+        return _from_file(as_path(source, "epochs"))
     return epochs_from_rows(source)
 
 
@@ -111,8 +115,8 @@ def _spans_of(
         return list(e4.between_tags([start_s for _, start_s, _ in spans]))
     if reader.has_local_times and not has_zone and clock and clock.start.tzinfo == UTC:
         warnings.append(
-            "The clock times of the epochs were taken to be in UTC, as the recording's are. If "
-            f"they are local times, give {option('timezone', 'NAME')}."
+            f"{TAKEN_FOR_UTC}, as the recording's are. If they are local times, give "
+            f"{option('timezone', 'NAME')}."
         )
     return spans
 
@@ -179,7 +183,7 @@ def _from_edf(path: Path) -> EpochTable:
     try:
         found = edf.read_annotations(path)
     except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
+        raise error.about(path.name) from None
     _check_near([at_s for _, at_s, _ in found.entries])
     clock = WallClock.of(found.start_time)
     start: Callable[[float], object] = clock.at if clock else float

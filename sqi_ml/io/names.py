@@ -40,6 +40,7 @@ _PERSON = (
 _SPO2 = r"\bs[pa] ?o 2\b|saturation|\b(osat|sat|spo|o 2 sat)\b"
 _ECG = r"ecg|ekg|^(lead )?(ml ?)?(ii|iii)$|^(lead (i|v)|ml ?i|a ?v[rlf]|mcl( \d)?)$"
 _ACC = r"\b[xyz]?(acc|acce?l[a-z]*|acc[xyz])\b|^a ?[xyz]$|^(axis )?[xyz]( axis)?$|^xyz\b"
+_BREATHING = r"(?i)^(?!.*rate)(resp|rsp|breath|thor|chest$|abd|(air)?flow|co2$)"
 _UNNAMED = r"^(column|col|ch|channel|a|ai|analog|adc|signal|sig|values?|data|raw|)( ?\d+)?$"
 
 
@@ -51,6 +52,22 @@ def named(channels: list[Channel], name: str, given_as: str | None = None) -> Ch
         name: What the user gave.
         given_as: The option that held the name, which an error then asks for again.
     """
+    if channel := _answering_to(name, channels):
+        return channel
+    raise InputError(
+        f"there is no channel {name!r}. Choose one of {listed(channels)}.",
+        needs=given_as,
+        choices=[channel.name for channel in channels] if given_as else (),
+    )
+
+
+def name_meant(name: str, offered: Iterable[str]) -> str | None:
+    """Like ``named``, among the names of columns that are not channels yet. None if none fits."""
+    channel = _answering_to(name, list(map(_called, offered)))
+    return channel.name if channel else None
+
+
+def _answering_to(name: str, channels: list[Channel]) -> Channel | None:
     wanted = name.strip().casefold()
     for found in (
         [c for c in channels if c.name == name],
@@ -63,11 +80,7 @@ def named(channels: list[Channel], name: str, given_as: str | None = None) -> Ch
     ):
         if found:
             return found[0]
-    raise InputError(
-        f"there is no channel {name!r}. Choose one of {listed(channels)}.",
-        needs=given_as,
-        choices=[channel.name for channel in channels] if given_as else (),
-    )
+    return None
 
 
 def listed(channels: Iterable[Channel]) -> str:
@@ -196,6 +209,11 @@ def units_per_g(channel: Channel) -> float | None:
 def is_spo2(channel: Channel) -> bool:
     """Whether it holds oxygen saturation."""
     return _says(channel, _SPO2) and not (_is_derived(channel) or _says(channel, "pleth|wave|ppg"))
+
+
+def is_breathing(channel: Channel) -> bool:
+    """Whether it holds a waveform of breathing, such as a belt's or the airflow."""
+    return re.search(_BREATHING, channel.name) is not None
 
 
 def is_unnamed(channel: Channel) -> bool:

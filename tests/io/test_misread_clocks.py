@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sqi_ml import read
 from sqi_ml.errors import InputError
+from sqi_ml.io.reader import read_breathing, read_spo2
+from sqi_ml.options import ReadOptions
 from sqi_ml.simulate import Simulation
 
 FS = 25
@@ -227,6 +229,27 @@ def test_each_signal_follows_its_own_time_column(tmp_path, names):
     assert (found.ecg.fs, found.ecg.start_s, found.warnings) == (100, 2, ())
 
 
+def test_time_columns_in_different_zones_are_brought_onto_one_clock(written):
+    local = stamps("2024-06-01 10:00+02:00")
+    unix_s = local[0].timestamp() + 2 + ROWS / 100
+    for ecg_time in (unix_s, stamps("2024-06-01 08:00:02Z"), stamps("2024-06-01 10:00:02")):
+        found = read(written(ppg_time=local, ppg=PPG, ecg_time=ecg_time, ecg=np.sin(ROWS / 9)))
+        assert found.ecg.start_s == pytest.approx(2)
+
+
+def test_second_0_is_the_first_sample_of_the_ppg_that_starts_first(written):
+    noise = np.random.default_rng(0).normal(size=len(PPG))
+    found = read(written(t1=2 + ROWS / 50, ppg1=noise, t2=TIME_S, ppg2=PPG))
+    assert_right(found)
+    assert (found.ppg.start_s, found.extra_ppg[0].start_s) == (0, 2)
+
+
+def test_a_ppg_with_its_own_time_column_can_be_named_without_its_unit(written):
+    columns = {"t1": 2 + ROWS / 100, "ecg": np.sin(ROWS / 9), "t2": TIME_S, "finger (V)": PPG}
+    found = read(written(**columns), ppg="finger")
+    assert (found.ppg.start_s, found.ecg.start_s) == (0, 2)
+
+
 @pytest.mark.parametrize(
     ("above", "fs"),
     [
@@ -269,3 +292,11 @@ def test_the_day_numbers_of_matlab(written):
     found = read(written(time=739_312.5 + TIME_S / 86_400, ppg=PPG))
     assert_right(found)
     assert found.start_time == datetime(2024, 3, 1, 12)
+
+
+@pytest.mark.parametrize(("time_s", "fs"), [(ROWS, FS), (TIME_S, FS), (TIME_S, 2 * FS)])
+def test_spo2_and_breathing_have_the_time_base_of_the_ppg(written, time_s, fs):
+    path = written(time_s=time_s, ppg=PPG, spo2=97 + np.sin(TIME_S / 9), resp=np.sin(TIME_S))
+    reading = ReadOptions(fs)
+    signals = (read(path, fs).ppg, read_spo2(path, reading), read_breathing(path, reading))
+    assert [signal.fs for signal in signals] == [FS] * 3

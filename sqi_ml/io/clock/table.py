@@ -1,7 +1,7 @@
 """A table's signals as channels, timed by its best clock."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import UTC, datetime
 from functools import partial
 
 import numpy as np
@@ -10,7 +10,7 @@ from sqi_ml._arrays import Bools, Floats
 from sqi_ml.errors import InputError, option
 from sqi_ml.io.clock.coarse import spread_over_ticks
 from sqi_ml.io.clock.columns import Roles
-from sqi_ml.io.clock.counters import counted, doubt_about
+from sqi_ml.io.clock.counters import samples_by_counter, warn_of_short_counter
 from sqi_ml.io.clock.grid import make_grid
 from sqi_ml.io.clock.order import fill_missing
 from sqi_ml.io.clock.pairs import split_by_clock
@@ -19,11 +19,14 @@ from sqi_ml.io.clock.stamps import PROBE_ROWS, Stamps, UnclearClockError
 from sqi_ml.io.clock.wearers import one_wearer
 from sqi_ml.io.file import File
 from sqi_ml.io.limits import Limits
-from sqi_ml.io.names import says_ppg
+from sqi_ml.io.names import name_meant, says_ppg
 from sqi_ml.io.source import Channel, Source, joined
 from sqi_ml.io.table import Column
 
-_OWN_RATE_HOLES, _LEAST_HOLES = 0.15, 8
+OWN_RATE_HOLES = 0.15
+"""A column has a rate of its own if over this share of its samples precede an empty cell."""
+
+_LEAST_HOLES = 8
 _SAME_RATE = 1.02
 _ANOTHER_UNIT = 1.5  # a logger may miss its nominal rate, but not by this factor
 
@@ -54,34 +57,45 @@ def source_from_table(
     roles = one_wearer(columns, file, explanations, warnings)
     if not roles.signals:
         raise InputError("there is no column of samples. Export the waveform, a sample to a row.")
-    main, *others = sorted(split_by_clock(roles), key=lambda part: not _has_ppg(part, file))
-    source = _by_its_best_clock(main, file, stated)
-    if others:  # a rate that is known is the PPG's
-        rest = [_by_its_best_clock(part, replace(file, fs=None), None) for part in others]
-        explanations.append(f"It has {len(rest) + 1} time columns, each for its own signals.")
-        source = joined(source, rest)
+    source = _timed_and_joined(split_by_clock(roles), file, stated, explanations)
     return replace(
         source, warnings=warnings + source.warnings, explanations=explanations + source.explanations
     )
 
 
-def _has_ppg(roles: Roles, file: File) -> bool:
-    if file.ppg:
-        return any(signal.name.casefold() == file.ppg.casefold() for signal in roles.signals)
-    return any(says_ppg(signal.name) for signal in roles.signals)
+def _timed_and_joined(
+    parts: list[Roles], file: File, stated: StatedRate | None, explanations: list[str]
+) -> Source:
+    """Time each part of a table by its own clock. Second 0 is the first sample of any PPG."""
+    if len(parts) == 1:
+        return _by_its_best_clock(parts[0], file, stated)
+    explanations.append(f"It has {len(parts)} time columns, each for its own signals.")
+    with_ppg = _parts_with_ppg(parts, file.ppg) or parts[:1]
+    main, *others = dict.fromkeys([*with_ppg, *parts])
+    sources = [_by_its_best_clock(main, file, stated)]  # a rate that is known is the PPG's alone
+    sources += [_by_its_best_clock(part, replace(file, fs=None), None) for part in others]
+    stamped = [source for source in sources[: len(with_ppg)] if source.clock_s is not None]
+    first = min(stamped, key=lambda source: source.clock_s or 0, default=sources[0])
+    return joined(first, [source for source in sources if source is not first])
+
+
+def _parts_with_ppg(parts: list[Roles], ppg: str | None) -> list[Roles]:
+    names = [signal.name for part in parts for signal in part.signals]
+    wanted = {name_meant(ppg, names)} if ppg else set(filter(says_ppg, names))
+    return [part for part in parts if any(signal.name in wanted for signal in part.signals)]
 
 
 def _by_its_best_clock(roles: Roles, file: File, stated: StatedRate | None) -> Source:
     known = stated or (StatedRate(file.fs, option("fs")) if file.fs else None)
     for clock in roles.clocks:
         try:
-            return _timed(roles, clock, known, file.limits, is_users=stated is None)
+            return _by_clock(roles, clock, known, file.limits, is_users=stated is None)
         except UnclearClockError as error:
             roles.unclear[clock.name] = str(error)
     return _untimed(roles, stated, file.limits)
 
 
-def _timed(
+def _by_clock(
     roles: Roles, clock: Column, known: StatedRate | None, limits: Limits, *, is_users: bool
 ) -> Source:
     stamps = roles.read(clock)
@@ -123,10 +137,10 @@ def _timed(
     )
     if known is None:
         return source
-    return _against(source, known, stamps, steps_s, bool(coarse_warning), is_users)
+    return _weigh_against_rate(source, known, stamps, steps_s, bool(coarse_warning), is_users)
 
 
-def _against(
+def _weigh_against_rate(
     source: Source,
     known: StatedRate,
     stamps: Stamps,
@@ -137,17 +151,23 @@ def _against(
     """Settle between a clock and a known rate. The clock wins unless it is coarse or a guess.
 
     A clock that loses still shows where rows were lost, so it is only stretched.
+
+    Args:
+        source: The channels as the clock timed them.
+        known: The rate that the file states, or else the one that the user gave.
+        stamps: How the clock was read.
+        steps_s: The time from row to row, at the start of the table.
+        is_coarse: Whether the clock ticks only about once a minute.
+        is_users: Whether the rate is the user's.
     """
     clock_fs = min((c.fs or 0 for c in source.channels), key=lambda fs: abs(np.log(fs / known.fs)))
     factor = max(clock_fs / known.fs, known.fs / clock_fs)
     is_counted = np.mean(np.isclose(steps_s, np.median(steps_s))) > 0.99
     is_wrong_guess = stamps.is_guess and factor > (_SAME_RATE if is_counted else _ANOTHER_UNIT)
-    conflict = f"{known.by} gives {known.fs:g} Hz, but the time column gives {clock_fs:.4g} Hz."
+    conflict = f"{known.fs:g} Hz, but the time column gives {clock_fs:.4g} Hz."
     if not (known.is_binding or is_coarse or is_wrong_guess):
         if factor > _SAME_RATE and not is_users:  # ``choose`` answers the user
-            source.warnings.append(
-                f"{conflict.replace('gives', 'states', 1)} The time column was used."
-            )
+            source.warnings.append(f"{known.by} states {conflict} The time column was used.")
         return source
     warnings = [
         text for text in source.warnings if not (stamps.is_guess and text == stamps.warning)
@@ -155,7 +175,10 @@ def _against(
     if factor > _SAME_RATE:
         if steps_s.min() <= 0:
             raise UnclearClockError(f"gives {clock_fs:.4g} Hz, and repeats like a packet counter")
-        warnings.append(f"{conflict} {known.fs:g} Hz was used, and the column only to find gaps.")
+        warnings.append(
+            f"{known.by} gives {conflict} {known.fs:g} Hz was used, and the column only to find "
+            "gaps."
+        )
     channels = [
         replace(c, fs=known.fs * ((c.fs or 0) / clock_fs), start_s=c.start_s * clock_fs / known.fs)
         for c in source.channels
@@ -177,7 +200,7 @@ def _has_own_rate(is_filled: Bools, steps_s: Floats) -> bool:
     holes = np.flatnonzero(is_filled[:-1] & ~is_filled[1:])
     if len(holes) <= _LEAST_HOLES:
         return False
-    if len(holes) > _OWN_RATE_HOLES * is_filled.sum():
+    if len(holes) > OWN_RATE_HOLES * is_filled.sum():
         return True
     rows = np.flatnonzero(is_filled)
     own_steps_s = np.abs(np.diff(np.append(0, np.cumsum(steps_s))[rows]))
@@ -185,20 +208,26 @@ def _has_own_rate(is_filled: Bools, steps_s: Floats) -> bool:
 
 
 def _any_start(roles: Roles) -> datetime | None:
+    """The start time from any time column with dates, for when the steadiest one has none."""
     probes = filter(None, map(roles.probe, roles.clocks))
     moments = (stamps.moment(float(np.fmin.reduce(stamps.time_s))) for stamps in probes)
     return next(filter(None, moments), None)
 
 
 def _origin_s(stamps: Stamps) -> float:
-    origin = stamps.origin
-    return (origin - datetime(1970, 1, 1, tzinfo=origin.tzinfo)).total_seconds() if origin else 0.0
+    """The origin as a Unix time, by which clocks are compared. One without a zone counts as UTC."""
+    if stamps.origin is None:
+        return 0.0
+    unix_zero = datetime(1970, 1, 1, tzinfo=UTC if stamps.origin.tzinfo else None)
+    return (stamps.origin - unix_zero).total_seconds()
 
 
 def _untimed(roles: Roles, stated: StatedRate | None, limits: Limits) -> Source:
     fs = stated.fs if stated else None
     channels = [
-        Channel(signal.name, fs, partial(counted, signal, roles.counter, limits), signal.unit)
+        Channel(
+            signal.name, fs, partial(samples_by_counter, signal, roles.counter, limits), signal.unit
+        )
         for signal in roles.signals
     ]
     rate = f"{fs:g} Hz" if fs else f"the rate given with {option('fs')}"
@@ -210,6 +239,6 @@ def _untimed(roles: Roles, stated: StatedRate | None, limits: Limits) -> Source:
     explanations = [f"{stated.by} gives the rate, {rate}."] if stated else []
     if roles.counter is not None:
         explanations.append(f"The column {roles.counter.name!r} counts samples, and shows gaps.")
-        warnings += doubt_about(roles.counter)
+        warnings += warn_of_short_counter(roles.counter)
     problem = problems[0] if problems else ""
     return Source(channels, None, warnings, explanations=explanations, clock_problem=problem)
