@@ -52,6 +52,6 @@ class Neighbours:
     def median(self, values: Floats, size: int) -> Floats:
         """The running median over ``size`` pulses, of values that are all finite."""
         padded = values.take(self._source, axis=-1)
-        # The padding keeps rows apart, so one pass of SciPy's fast 1-D filter serves them all.
+        # The padding keeps rows apart, so one pass of the 1-D filter serves them all.
         medians = ndimage.median_filter(padded.ravel(), size).reshape(padded.shape)
         return np.asarray(medians.take(self._place, axis=-1))

@@ -2,8 +2,9 @@
 
 Training and assessment both take it from here, so a change needs the model to be fitted again.
 
-Every array has a row for each clip, and every operation works along the rows. None uses a matrix
-product, whose rounding depends on the number of rows. So no clip can affect another.
+Every array has a row for each clip, and every operation works along the rows. None puts several
+clips into one matrix product, whose rounding depends on the number of rows. So no clip can affect
+another.
 """
 
 import math
