@@ -18,7 +18,7 @@ from sqi_ml.dsp.spans import covered_s, union
 from sqi_ml.ecg.qrs import FilteredEcg, find_complexes
 from sqi_ml.ecg.usable import in_usable_ecg
 from sqi_ml.ecg.waves import Waves, qrs_waves, r_peaks, t_peaks, t_waves
-from sqi_ml.recording import Signal
+from sqi_ml.recording import LARGEST_SAMPLE, Signal
 from sqi_ml.steps import WHOLE_RECORDING, step
 from sqi_ml.threads import map_parts
 
@@ -31,7 +31,6 @@ _FLAT_S = 1.8  # one value held for this long is a gap
 _LONGEST_INTERVAL_S = 3.0
 _QRS_REACH_S = 0.05
 _FEWEST_BEATS = 3
-_LARGEST = 1e100  # beyond it, squares overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +90,7 @@ def _find_in_piece(ecg: Signal, first: int, stop: int) -> _PieceBeats | None:
     margin = factor * round(_MARGIN_S * ecg.fs / factor)
     offset = max(0, first - margin)
     x: Floats = np.asarray(ecg.samples[offset : stop + margin], dtype=np.float64)
-    known = (np.abs(x) < _LARGEST) & ~stuck(x, round(_FLAT_S * ecg.fs))
+    known = (np.abs(x) < LARGEST_SAMPLE) & ~stuck(x, round(_FLAT_S * ecg.fs))
     if np.count_nonzero(known) < _SHORTEST_S * ecg.fs:
         return None
     x = bridge(x, known)

@@ -131,12 +131,13 @@ def choose_breathing(
 
 def _rate_factor_beside_ppg(source: Source, fs: float | None, ppg: str | None) -> float:
     """The factor that ``choose`` puts on the file's rates, for a channel that is read later."""
-    rates = [channel.fs for channel in source.channels if channel.fs]
-    if fs is None or not rates or any(math.isclose(fs, own, rel_tol=_SAME_RATE) for own in rates):
+    if fs is None or not any(channel.fs for channel in source.channels):
         return 1.0
     try:
         found = [names.named(source.channels, ppg)] if ppg else _ppg_candidates(source, fs, [])
     except InputError:  # the file has no PPG whose rate ``fs`` could mend
+        return 1.0
+    if any(math.isclose(fs, one.fs, rel_tol=_SAME_RATE) for one in found if one.fs):
         return 1.0
     return _rate_factor(found[0], fs, source, [])
 

@@ -74,7 +74,7 @@ def joined(main: Source, others: Sequence[Source]) -> Source:
     """The channels of several tables that one clock has stamped, on the time base of the first."""
     channels, warnings = list(main.channels), list(main.warnings)
     for other in others:
-        later_s = _seconds_later(other, main)
+        later_s = seconds_later(other, main)
         if abs(later_s) > MAX_DURATION_S:
             warnings.append(f"{other.channels[0].name!r} was left out: it is from another time.")
             continue
@@ -83,7 +83,7 @@ def joined(main: Source, others: Sequence[Source]) -> Source:
     return replace(main, channels=channels, warnings=warnings)
 
 
-def _seconds_later(other: Source, main: Source) -> float:
+def seconds_later(other: Source, main: Source) -> float:
     """How long after ``main`` a source starts. A local time is taken to be in the other's zone."""
     if main.clock_s is None or other.clock_s is None:
         return 0.0

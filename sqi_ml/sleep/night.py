@@ -109,7 +109,7 @@ def assess_night(
             from the recording's file, unless that is gone or the PPG has been cut or moved since.
         {reading}
         threads: How many threads may share the work. The result is the same with any number. They
-            help from about two hours of signal, and each takes about 150 MB.
+            help from about three hours of signal, and each takes about 150 MB.
         {options}
 
     Raises:
@@ -127,7 +127,7 @@ def assess_night(
         recording = read(path, fs, ppg, ecg, select=select)
         file = recording.path
     elif (fs, ppg, ecg, select) == (None, None, None, None):
-        file = _file_in_step_with(recording)
+        file, ppg = _file_in_step_with(recording), recording.ppg.name or None
     else:
         raise InputError(
             "fs, ppg, ecg and select say how to read a file. With a Recording, leave them out."

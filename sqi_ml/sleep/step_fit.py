@@ -126,6 +126,7 @@ def _products(decay: Floats, y: Floats, growth: Floats, levels: Floats) -> Float
 
 
 def _decay(time_s: Floats) -> Floats:
+    """Its inverse overflows beyond about 140 s. An arousal's window is a quarter of that."""
     return np.asarray(np.exp(-RATE_PER_S * time_s))
 
 

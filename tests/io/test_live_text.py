@@ -302,3 +302,10 @@ def test_a_file_is_followed_while_it_is_made_emptied_and_replaced(impatient, tmp
 def test_the_decimal_mark_of_the_opening_lines_holds(opening, later, values):
     reader = RowReader([b"ppg", *opening * 20], Flaws())
     assert reader.read(later)["ppg"].tolist() == values
+
+
+def test_a_lone_later_value_does_not_settle_the_decimal_mark():
+    reader = RowReader([b"ppg", *[b"987", b"990"] * 20], Flaws())
+    reader.read([b"1.012"])
+    assert reader.read([b"1.010", b"995"])["ppg"].tolist() == [1010, 995]
+    assert reader.read([b"1.020"])["ppg"].tolist() == [1020]

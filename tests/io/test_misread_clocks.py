@@ -2,6 +2,7 @@
 
 from datetime import datetime
 
+import edfio
 import numpy as np
 import pandas as pd
 import pytest
@@ -300,3 +301,24 @@ def test_spo2_and_breathing_have_the_time_base_of_the_ppg(written, time_s, fs):
     reading = ReadOptions(fs)
     signals = (read(path, fs).ppg, read_spo2(path, reading), read_breathing(path, reading))
     assert [signal.fs for signal in signals] == [FS] * 3
+
+
+def test_naming_a_ppg_does_not_move_second_0(written):
+    spo2, noise = 97 + np.sin(TIME_S / 9), np.random.default_rng(0).normal(size=len(PPG))
+    path = written(t1=30 + TIME_S, ppg1=PPG, spo2=spo2, t2=ROWS / 50, ppg2=noise)
+    signals = read(path).ppg, read(path, ppg="ppg1").ppg, read_spo2(path)
+    assert [signal.start_s for signal in signals] == [30] * 3
+
+
+def test_a_second_ppg_from_another_time_does_not_displace_the_first(written):
+    noise = np.random.default_rng(0).normal(size=len(PPG))
+    found = read(written(timestamp=UNIX_S, ppg1=PPG, t2=ROWS / 50, ppg2=noise))
+    assert (found.ppg.name, found.start_time.timestamp()) == ("ppg1", UNIX_S[0])
+
+
+def test_spo2_is_mended_with_the_ppg_even_if_another_channel_states_the_given_rate(tmp_path):
+    stated = {"Pleth": (PPG, FS / 10), "ECG": (np.sin(np.arange(10 * len(PPG)) / 9), FS)}
+    stated["SpO2"] = 97 + np.sin(np.arange(600) / 9), 0.1
+    signals = [edfio.EdfSignal(x, fs, label=name) for name, (x, fs) in stated.items()]
+    edfio.Edf(signals).write(tmp_path / "slow.edf")
+    assert read_spo2(tmp_path / "slow.edf", ReadOptions(FS)).fs == pytest.approx(1)

@@ -20,8 +20,9 @@ from sqi_ml.io.clock.wearers import one_wearer
 from sqi_ml.io.file import File
 from sqi_ml.io.limits import Limits
 from sqi_ml.io.names import name_meant, says_ppg
-from sqi_ml.io.source import Channel, Source, joined
+from sqi_ml.io.source import Channel, Source, joined, seconds_later
 from sqi_ml.io.table import Column
+from sqi_ml.recording import MAX_DURATION_S
 
 OWN_RATE_HOLES = 0.15
 """A column has a rate of its own if over this share of its samples precede an empty cell."""
@@ -70,13 +71,18 @@ def _timed_and_joined(
     if len(parts) == 1:
         return _by_its_best_clock(parts[0], file, stated)
     explanations.append(f"It has {len(parts)} time columns, each for its own signals.")
-    with_ppg = _parts_with_ppg(parts, file.ppg) or parts[:1]
-    main, *others = dict.fromkeys([*with_ppg, *parts])
-    sources = [_by_its_best_clock(main, file, stated)]  # a rate that is known is the PPG's alone
-    sources += [_by_its_best_clock(part, replace(file, fs=None), None) for part in others]
-    stamped = [source for source in sources[: len(with_ppg)] if source.clock_s is not None]
-    first = min(stamped, key=lambda source: source.clock_s or 0, default=sources[0])
-    return joined(first, [source for source in sources if source is not first])
+    with_ppg = _parts_with_ppg(parts, None)
+    main = (_parts_with_ppg(parts, file.ppg) or parts)[0]
+    # A rate that is known is the PPG's alone.
+    sources = {main: _by_its_best_clock(main, file, stated)}
+    for part in parts:
+        if part is not main:
+            sources[part] = _by_its_best_clock(part, replace(file, fs=None), None)
+    # Which PPG is asked for must not move second 0, to which epochs and other signals are tied.
+    lead_s = {part: seconds_later(sources[main], sources[part]) for part in (main, *with_ppg)}
+    first = max((part for part in lead_s if lead_s[part] <= MAX_DURATION_S), key=lead_s.__getitem__)
+    source = joined(sources[first], [one for part, one in sources.items() if part is not first])
+    return replace(source, explanations=sources[main].explanations)
 
 
 def _parts_with_ppg(parts: list[Roles], ppg: str | None) -> list[Roles]:

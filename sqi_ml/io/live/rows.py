@@ -87,7 +87,10 @@ class RowReader:
         # Once the decimal mark is known, a few garbled cells must not outvote it.
         mark = self._decimal_mark or self._marks.get(name)
         found = numbers.to_numbers(column, [] if mark else numbers.probe(column), mark)
-        self._marks[name] = mark or found.mark
+        # A later chunk may be a lone 1.012, which proves nothing, so its reading must not be kept.
+        is_opening = name not in self._marks
+        if is_opening or (found.mark and not column.dropna().str.contains("[.,]").all()):
+            self._marks[name] = mark or found.mark
         self._units.setdefault(name, found.unit)
         if found.problem and not found.count:
             self._flaws.add(("comma", name), f"In {name!r}, {found.problem}")
