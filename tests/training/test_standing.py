@@ -111,3 +111,12 @@ def test_a_model_that_passes_everything_loses_even_if_one_of_two_subjects_is_cle
     theirs = pd.DataFrame([[70, 45, 45]] * 5 + [[70, 30, 30]] * 5, index)
     found = contest.difference("intervals", "yield", ours, theirs)
     assert standing.Rival(standing.CHAMPION, [found]).outcome == "worse"
+
+
+@pytest.mark.parametrize(("seen_share", "high", "is_said"), [(1, -0.09, True), (1, 0.02, False)])
+def test_a_loss_that_a_head_start_excuses_is_still_told(seen_share, high, is_said):
+    found = contest.Difference("MCC", 0.53, 0.70, (-0.27, high))
+    rival = standing.Rival(standing.SHIPPED, [found], seen_share)
+    assert rival.outcome == "level"
+    assert rival.describe()["differences"][0]["is_excused"] == is_said
+    assert ("score lower than the shipped model" in standing.verdict([rival], 2)) == is_said

@@ -64,9 +64,16 @@ class Rival:
         outcomes = [self.outcome_of(one) for one in self.differences]
         return next((name for name in (WORSE, BETTER, LEVEL) if name in outcomes), UNKNOWN)
 
+    def is_excused(self, one: Difference) -> bool:
+        """Whether the new model is surely behind, but by no more than this rival's head start."""
+        return self.outcome_of(one) == LEVEL and one.interval_95[1] < -_TRIFLE
+
     def describe(self) -> dict[str, Any]:
         """Its entry in ``scores.json``."""
-        measures = [asdict(one) | {"outcome": self.outcome_of(one)} for one in self.differences]
+        measures = [
+            asdict(one) | {"outcome": self.outcome_of(one), "is_excused": self.is_excused(one)}
+            for one in self.differences
+        ]
         return asdict(self) | {"outcome": self.outcome, "differences": measures}
 
 
@@ -106,7 +113,8 @@ class Contender:
             r for one in self.corpora for r in one.records if r.subject in self.test_subjects
         ]
         records = [r for r in records if len(r.labels) or len(r.r_peaks) or len(r.hr)]
-        each = run_all(lambda r, _: contest.count_record(r, model), records, self.bars, "Comparing")
+        title = "Testing" if model is self.model else "Comparing"
+        each = run_all(lambda r, _: contest.count_record(r, model), records, self.bars, title)
         measures = {measure for counts in each for measure in counts}
         return {m: pd.concat(counts[m] for counts in each if m in counts) for m in measures}
 
@@ -137,7 +145,14 @@ def verdict(rivals: Sequence[Rival], n_subjects: int) -> str:
     if not parts:
         return "The test subjects do not show whether this model is better than any other."
     subjects = "the one test subject" if n_subjects == 1 else f"the {n_subjects} test subjects"
-    return f"On {subjects}, this model is {'; it is '.join(parts)}."
+    sentence = f"On {subjects}, this model is {'; it is '.join(parts)}."
+    ahead = [r.name for r in rivals if r.outcome != WORSE and any(map(r.is_excused, r.differences))]
+    if ahead:
+        sentence += (
+            f" It does score lower than {_joined(ahead)}, but having been trained on these people "
+            "could explain such a lead. Compare them on new people before you change models."
+        )
+    return sentence
 
 
 def promotion(rivals: Sequence[Rival], promote: str) -> tuple[bool, str]:
