@@ -79,6 +79,8 @@ class Caveats(AnswerPart):
     """The caveat of the heart rate from intervals: `small`, `one-sided` or null."""
     rmssd_ms: str | None
     """The caveat of heart rate variability: `small`, `one-sided` or null."""
+    breathing_rate_bpm: str | None
+    """The caveat of the breathing rate: `small` or null."""
 
 
 class Withheld(AnswerPart):

@@ -99,7 +99,7 @@ class CaveatSigns:
         """For each headline figure of a span, its caveat. One that is sound or missing has none.
 
         Args:
-            figures: The span's heart rates and HRV, with the shares of time behind them.
+            figures: The span's heart rates, HRV and breathing, with the shares of time behind them.
             from_s: Its start.
             to_s: Its end.
         """
@@ -122,6 +122,7 @@ class CaveatSigns:
             "hr_tracked_bpm": caveat("hr_tracked_bpm", figures["tracked_fraction"], tracked),
             "hr_bpm": caveat("hr_bpm", figures["interval_fraction"], in_intervals),
             "rmssd_ms": caveat("rmssd_ms", figures["adjacent_fraction"], in_intervals),
+            "breathing_rate_bpm": _of_breathing(figures),
         }
 
 
@@ -138,6 +139,13 @@ def caveat_warnings(caveats: Mapping[str, Caveat | None]) -> Iterator[str]:
             f"the time{first.lean}, and may not stand for the whole recording. The windows show "
             "which time that is."
         )
+
+
+def _of_breathing(figures: Mapping[str, Any]) -> Caveat | None:
+    """Breathing is often clear only now and then, so it is marked but brings no warning."""
+    share = figures["breathing_fraction"]
+    is_small = figures["breathing_rate_bpm"] is not None and share < _SMALL_SHARE
+    return Caveat(share, "") if is_small else None
 
 
 def _by_rate(trusted: Floats, bpm: Floats, p_hr: Floats) -> str:

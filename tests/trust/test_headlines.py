@@ -1,6 +1,7 @@
 """A figure for the whole recording says what it rests on."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import sqi_ml
@@ -23,7 +24,17 @@ def clean_only_in(*spans_s, duration_s=600):
 
 def test_a_clean_recording_has_no_caveats():
     summary = assess(Simulation().run().recording).summary
-    assert summary["caveats"] == {"hr_tracked_bpm": None, "hr_bpm": None, "rmssd_ms": None}
+    figures = ("hr_tracked_bpm", "hr_bpm", "rmssd_ms", "breathing_rate_bpm")
+    assert summary["caveats"] == dict.fromkeys(figures)
+
+
+def test_a_breathing_rate_from_a_small_share_is_marked():
+    recording = Simulation(900, motion_s=((200, 900),)).run().recording
+    result = assess(recording, epochs=[("still", 0, 190), ("all", 0, 900)])
+    assert 0 < result.summary["breathing_fraction"] < 1 / 3
+    assert result.summary["caveats"]["breathing_rate_bpm"] == "small"
+    assert pd.isna(result.epochs.caveat[0])
+    assert "breathing_rate_bpm small" in result.epochs.caveat[1]
 
 
 @pytest.mark.parametrize(
@@ -36,7 +47,8 @@ def test_a_clean_recording_has_no_caveats():
 )
 def test_a_small_or_one_sided_share_is_named(spans_s, caveat, words):
     result = assess_ppg(clean_only_in(*spans_s))
-    assert set(result.summary["caveats"].values()) == {caveat}
+    caveats = result.summary["caveats"]
+    assert [caveats[name] for name in ("hr_tracked_bpm", "hr_bpm", "rmssd_ms")] == [caveat] * 3
     assert words in warnings_of(result)
 
 
