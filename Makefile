@@ -11,6 +11,7 @@ FIT_CLIPS = $(DEV)/python -m sqi_ml_training.clips models/clips.toml $(SQI_ML_DA
 
 demo: .venv-demo/installed  ## Assess a simulated recording into out/demo
 	.venv-demo/bin/sqi-ml demo --out out/demo
+	@echo "To use sqi-ml in this shell: source .venv-demo/bin/activate"
 
 # The tests start many processes, each of which would compile the sources where Python may not cache
 # them. A file's tests share servers and browsers, so they stay on one worker.

@@ -137,7 +137,8 @@ def demo(*, out: Out = Path("out/demo"), options: Options) -> None:
     _print_summary(result, out)
     nights, night = (shlex.quote(str(out / name)) for name in ("nights", "nights/night-01"))
     typer.echo(
-        "Ten simulated, scored nights are there too. Try them with:\n"
+        "Ten simulated, scored nights are there too. Try them with these, of which the second "
+        "needs the 'cohort' extra:\n"
         f"  sqi-ml sleep {night}.edf --events {night}-nsrr.xml --out out/night\n"
         f"  sqi-ml cohort {nights} --out out/cohort\n"
         f"docs/tutorial.md trains a model on the six simulated people in {out / 'lab'}.\n"

@@ -117,7 +117,7 @@ def _print_summary(result: "sqi_ml.Cohort", out: Path) -> None:
         "Skipped": f"{result.reused:,} finished earlier",
         "Failed": f"{len(failed):,}",
         **({"Passed over": others} if len(result.passed_over) else {}),
-        "Warnings": f"{result.table['warnings'].notna().sum():,} recordings have some",
+        "Warnings": f"for {result.table['warnings'].notna().sum():,} of the recordings",
         **tidy,
         "Results": str(out / "cohort.html"),
     }
