@@ -10,7 +10,7 @@ import numpy as np
 
 from sqi_ml._arrays import Floats, Ints
 from sqi_ml.detect.pulses import Pulses
-from sqi_ml.detect.refine import parabola
+from sqi_ml.detect.refine import parabola, trough
 from sqi_ml.detect.waveform import FS, Waveform
 from sqi_ml.dsp.segments import argmax_between, runs
 
@@ -40,7 +40,7 @@ def diastolic_points(wave: Waveform, pulses: Pulses) -> tuple[Floats, Floats]:
     bounds = np.flatnonzero(np.diff(pulse, prepend=-1, append=len(pulses) + 1))
     best = argmax_between(rise[clear], bounds[:-1], bounds[1:])
     notch, diastolic_peak = np.full((2, len(pulses)), np.nan)
-    notch[pulse[best]] = parabola(-x, low[best])
+    notch[pulse[best]] = trough(x, low[best])
     diastolic_peak[pulse[best]] = parabola(x, high[best])
     return notch, diastolic_peak
 

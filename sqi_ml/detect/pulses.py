@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from sqi_ml._arrays import Bools, Floats, Ints
-from sqi_ml.detect.refine import Refinement, parabola
+from sqi_ml.detect.refine import Refinement, parabola, trough
 from sqi_ml.detect.waveform import FS, Waveform
 from sqi_ml.dsp.segments import argmax_between, runs, windows
 
@@ -129,7 +129,7 @@ def lowest_points(wave: Waveform, at: Ints) -> Floats:
     """The lowest point of the filtered PPG. A foot beside a gap stays on its sample."""
     beside = np.clip([at - 1, at + 1], 0, len(wave.raw) - 1)
     free = wave.known[beside].all(axis=0) & (beside[1] - beside[0] == 2)
-    return np.where(free, parabola(-wave.filtered, at), at)
+    return np.where(free, trough(wave.filtered, at), at)
 
 
 def highest_points(wave: Waveform, pulses: Pulses) -> Floats:

@@ -30,9 +30,12 @@ _SPLINE_REACH = 4  # samples on each side of the maximum
 
 def parabola(x: Floats, at: Ints) -> Floats:
     """The vertex of the parabola through each maximum and its two neighbours."""
-    left, top, right = windows(x, at - 1, 3).T
-    bend = np.maximum(2 * top - left - right, 0)
-    return np.clip(ratio(right - left, 2 * bend, otherwise=0), -0.5, 0.5) + at
+    return at + _vertex(*(x.take(at + step, mode="clip") for step in (-1, 0, 1)))
+
+
+def trough(x: Floats, at: Ints) -> Floats:
+    """Like ``parabola``, for minima."""
+    return at + _vertex(*(-x.take(at + step, mode="clip") for step in (-1, 0, 1)))
 
 
 def spline(x: Floats, at: Ints) -> Floats:
@@ -57,6 +60,11 @@ def regression(x: Floats, at: Ints, fs: float = FS) -> Floats:
     right_fall, right_top = _steepest_line(rows[:, reach:], size)
     shift = ratio(right_top - left_top, np.maximum(left_fall + right_fall, 0), otherwise=0)
     return np.clip(shift, -_LINE_S * fs, _LINE_S * fs) + at
+
+
+def _vertex(left: Floats, top: Floats, right: Floats) -> Floats:
+    bend = np.maximum(2 * top - left - right, 0)
+    return np.clip(ratio(right - left, 2 * bend, otherwise=0), -0.5, 0.5)
 
 
 @cache

@@ -26,7 +26,7 @@ Mode: TypeAlias = Literal["reflect", "mirror", "nearest", "constant"]
 _POLE = math.sqrt(3) - 2  # of the filter that turns samples into a cubic B-spline's coefficients
 _POLE_REACH = 32  # samples; further ones weigh less than rounding error
 _SPLINE_MARGIN = 12  # samples, for which SciPy repeats each end before it fits the spline
-_SPLINE_BATCH = 2**15  # so many points fit in the processor's cache
+_SPLINE_BATCH = 2**13  # so many points fit in the processor's cache
 
 _patience_s = 0.05  # how much more time may be lost by doing without SciPy
 
@@ -125,12 +125,7 @@ def map_coordinates(
 ) -> Floats:
     """The cubic spline through a series without gaps, at the fractional indices ``places[0]``."""
     held = _extended(x, 2 * _SPLINE_MARGIN + 1, -1, mode, 0, np.float64)
-    # The filter is an exponential decay each way. Each step doubles how far that reaches.
-    knots = _extended(held, 2 * _POLE_REACH + 1, -1, "reflect", 0, np.float64)
-    term = np.empty(len(knots))
-    for apart in 2 ** np.arange(_POLE_REACH.bit_length() - 1):
-        knots[apart:] += np.multiply(knots[:-apart], _POLE**apart, out=term[apart:])
-        knots[:-apart] += np.multiply(knots[apart:], _POLE**apart, out=term[apart:])
+    extended = _extended(held, 2 * _POLE_REACH + 1, -1, "reflect", 0, np.float64)
     values, lead = np.empty(places.shape[1]), _SPLINE_MARGIN + _POLE_REACH
     for first in range(0, len(values), _SPLINE_BATCH):
         batch = slice(first, first + _SPLINE_BATCH)
@@ -138,10 +133,25 @@ def map_coordinates(
         whole = np.floor(at)
         t, index = at - whole, whole.astype(np.intp)
         index += lead - 1
+        low = index.min() + 1 - _POLE_REACH
+        knots = _knots(extended[low : index.max() + 3 + _POLE_REACH])
+        index -= low
         a, b, c, d = (knots[k:].take(index) for k in range(4))
         curve = t * (3 * (c - a) + t * (3 * (a + c) - 6 * b + t * (d - a + 3 * (b - c))))
         values[batch] = -_POLE * (a + 4 * b + c + curve)
     return values.astype(x.dtype, copy=False)
+
+
+def _knots(samples: Floats) -> Floats:
+    """The spline's coefficients, but for a factor. Those within the pole's reach of an end are off.
+
+    The filter is an exponential decay each way. Each step doubles how far that reaches.
+    """
+    knots, term = samples.copy(), np.empty(len(samples))
+    for apart in (2**step for step in range(_POLE_REACH.bit_length() - 1)):
+        knots[apart:] += np.multiply(knots[:-apart], _POLE**apart, out=term[apart:])
+        knots[:-apart] += np.multiply(knots[apart:], _POLE**apart, out=term[apart:])
+    return knots
 
 
 def _is_time_for_scipy(loss_s: float) -> bool:

@@ -54,12 +54,13 @@ def best_stretches(evidence: Floats, cost: float, end_cost: float = 0) -> Bools:
 
 def windows(x: Floats, starts: Ints, size: int) -> Floats:
     """A row of ``size`` samples from each start. The end samples repeat beyond the signal."""
-    if len(starts) * size <= _FEW_VALUES:  # then a view of the signal costs more than it saves
+    # For few values, a view of the signal costs more than it saves.
+    if len(starts) * size <= _FEW_VALUES or len(x) < size:
         return x.take(starts[:, None] + np.arange(size), mode="clip")
-    before = max(0, -int(starts.min()))
-    after = max(0, int(starts.max()) + size - len(x))
-    padded = np.pad(x, (before, after), mode="edge") if before or after else x
-    return sliding_window_view(padded, size)[starts + before]
+    inside = np.clip(starts, 0, len(x) - size)
+    rows, overhanging = sliding_window_view(x, size)[inside], np.flatnonzero(inside != starts)
+    rows[overhanging] = x.take(starts[overhanging, None] + np.arange(size), mode="clip")
+    return rows
 
 
 def first_fall_below(rows: Floats, levels: Floats) -> Floats:

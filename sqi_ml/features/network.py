@@ -38,6 +38,7 @@ class AtPulses:
 
     Attributes:
         beat_map: For each second sample of the waveform, the probability of a beat.
+        area_before: The sum of the beat map before each of its values, and last the sum of it all.
         beat: For each pulse, the beat map's own time for it, as an index into the waveform.
         pulse_odds: For each pulse, the log odds that its frame holds a pulse.
         rate_support: For each pulse, the log of the support that its frame gives to its interval.
@@ -45,6 +46,7 @@ class AtPulses:
     """
 
     beat_map: Floats
+    area_before: Floats
     beat: Floats
     pulse_odds: Floats
     rate_support: Floats
@@ -83,7 +85,7 @@ def _blur_s(view: NetworkView) -> Floats:
 
 
 def _between(view: NetworkView) -> Floats:
-    before = np.r_[0, np.cumsum(view.answers.beat_map, dtype=np.float64)]
+    before = view.answers.area_before
     middle = np.rint(view.answers.beat / _MAP_STEP).astype(np.intp)
     first = np.where(view.pulses.joined, np.roll(middle, 1), middle) + _BEAT_REACH + 2
     stop = np.maximum(middle - _BEAT_REACH - 1, first)

@@ -59,7 +59,9 @@ class Graph:
 
     def __call__(self, rows: Floats) -> Floats:
         """Score rows. NaN is a missing value, which every exported graph fills in."""
-        rows = np.where(np.isfinite(rows), rows, np.nan).astype(np.float32, copy=False)
+        is_infinite = np.isinf(rows)
+        rows = np.where(is_infinite, np.nan, rows) if is_infinite.any() else rows
+        rows = np.ascontiguousarray(rows, np.float32)
         scores = np.empty(len(rows))
         for first in range(0, len(rows), _BATCH_ROWS):
             batch = slice(first, first + _BATCH_ROWS)
@@ -75,9 +77,6 @@ class _Classifier:
     features: tuple[str, ...]
     threshold: float
     cascade: bool
-
-    def __call__(self, features: Columns) -> Floats:
-        return self.graph(np.stack([features[name] for name in self.features]).T)
 
 
 class Classifiers:
@@ -141,12 +140,17 @@ class Classifiers:
             features: At least those that the classifiers read.
             joined: Whether each pulse follows another. After a gap, no interval can be right.
         """
-        basic = self._by_output["basic"](features)
+        tables = {
+            names: np.ascontiguousarray(np.stack([features[name] for name in names]).T)
+            for names in {one.features for one in self._by_output.values()}  # often all the same
+        }
+        scores = {name: one.graph(tables[one.features]) for name, one in self._by_output.items()}
+        basic = scores["basic"]
         high = interval = np.full(len(basic), np.nan)
-        if classifier := self._by_output.get("high"):
-            high = high_given_basic(classifier(features), basic, cascade=classifier.cascade)
-        if classifier := self._by_output.get("interval"):
-            interval = classifier(features) * joined
+        if "high" in scores:
+            high = high_given_basic(scores["high"], basic, cascade=self._by_output["high"].cascade)
+        if "interval" in scores:
+            interval = scores["interval"] * joined
         return Probabilities(basic.round(4), high.round(4), interval.round(4))
 
 

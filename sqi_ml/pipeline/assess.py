@@ -24,6 +24,7 @@ from sqi_ml.physiology.hrv import measure_variability
 from sqi_ml.pipeline.clock_time import with_clock
 from sqi_ml.pipeline.morphology import measure_morphology
 from sqi_ml.pipeline.pieces import cut_into_pieces
+from sqi_ml.pipeline.pieces import keep_freed_memory
 from sqi_ml.pipeline.pulses import MeasuredPulses, score_upright_pulses
 from sqi_ml.pipeline.tables import Findings, build_assessment
 from sqi_ml.pipeline.verdicts import Verdicts, decide_verdicts
@@ -69,6 +70,7 @@ def assess(
         )
         timed = replace(timed, warnings=(*timed.warnings, *notes))
     model = as_model(model, chosen.detector)
+    keep_freed_memory()
     with using_threads(threads):
         return _run_steps(without_useless_signals(timed), model, chosen, epochs)
 

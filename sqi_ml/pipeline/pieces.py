@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from sqi_ml.detect.waveform import FS, Piece, grid_length, prepare
 from sqi_ml.model.scorer import Channels
 from sqi_ml.steps import Reach, Value
@@ -29,10 +31,24 @@ def map_pieces(work: Callable[[Piece], Value], channels: Channels, reach: Reach)
     """Work on each piece, on threads if there are any. Each is dropped once done.
 
     This is for a model's costly work, which is done twice where pieces overlap. So the pieces are
-    twice as long as those of ``cut_into_pieces``.
+    up to three times as long as those of ``cut_into_pieces``. If there are several, they are alike
+    in length and even in number, so that two threads finish together.
     """
-    spans = _spans(channels, 2 * PIECE_S)
+    duration_s = grid_length(channels.recording) / FS
+    count = math.ceil(duration_s / (3 * PIECE_S))
+    count += count % 2 if count > 1 else 0
+    spans = _spans(channels, _aligned_s(duration_s / count))
     return map_parts(lambda owned: work(_prepare_piece(channels, reach, owned)), spans)
+
+
+def keep_freed_memory() -> None:
+    """Have the C library keep the memory of freed arrays for the next ones.
+
+    Otherwise much of it goes back to the system and is mapped in again, which takes longer than the
+    arithmetic on it. glibc keeps up to twice the largest block under 32 MiB that it has seen freed.
+    This block is never written to, so it takes no memory, and other C libraries ignore it.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 def _spans(channels: Channels, length_s: float) -> list[tuple[int, int]]:
@@ -43,7 +59,7 @@ def _spans(channels: Channels, length_s: float) -> list[tuple[int, int]]:
 
 def _prepare_piece(channels: Channels, reach: Reach, owned: tuple[int, int]) -> Piece:
     recording, reach, (first, stop) = channels.recording, prepare.reach + reach, owned
-    back, ahead = _margin_samples(reach.back_s), _margin_samples(reach.ahead_s)
+    back, ahead = (round(_aligned_s(side_s) * FS) for side_s in (reach.back_s, reach.ahead_s))
     span = max(0, first - back), min(grid_length(recording), stop + ahead)
     wave = prepare(recording, *span, inverted=channels.inverted, turns_s=channels.turns_s)
     further = (prepare(recording, *span, inverted=way, ppg=ppg) for ppg, way in channels.further)
@@ -51,5 +67,5 @@ def _prepare_piece(channels: Channels, reach: Reach, owned: tuple[int, int]) -> 
     return Piece(wave, first / FS, stop / FS, tuple(further), rate_before)
 
 
-def _margin_samples(reach_s: float) -> int:
-    return round(math.ceil(reach_s / _ALIGNMENT_S) * _ALIGNMENT_S * FS)
+def _aligned_s(length_s: float) -> int:
+    return math.ceil(length_s / _ALIGNMENT_S) * _ALIGNMENT_S

@@ -48,11 +48,15 @@ class Answers:
 
     def frames_with_samples(self, length_s: float) -> Bools:
         """Whether so many seconds around the middle of each frame hold any samples."""
-        before, half = np.r_[0, np.cumsum(self.present)], round(length_s * inputs.FS / 2)
+        missing, half = np.flatnonzero(~self.present), round(length_s * inputs.FS / 2)
         middle = np.arange(0, len(self.present) + 1, _FRAME_SAMPLES)
-        return np.asarray(
-            before.take(middle + half, mode="clip") > before.take(middle - half, mode="clip")
-        )
+        first, stop = np.clip([middle - half, middle + half], 0, len(self.present))
+        return np.searchsorted(missing, stop) - np.searchsorted(missing, first) < stop - first
+
+    @cached_property
+    def area_before(self) -> Floats:
+        """The sum of the beat map before each of its samples, and last the sum of it all."""
+        return np.asarray(np.cumulative_sum(self.beat_map, dtype=np.float64, include_initial=True))
 
     @cached_property
     def beats(self) -> Floats:
@@ -151,7 +155,8 @@ def rows_of(waves: Sequence[Waveform]) -> list[Floats]:
     if acc is not None:
         movement = inputs.Movement.of(acceleration(acc, first, first + count, inputs.FS))
     channels = [inputs.network_inputs(wave.filtered, wave.known, movement) for wave in waves]
-    return [np.pad(rows, ((0, 0), (0, -count % _FRAME_SAMPLES))) for rows in channels]
+    tail = -count % _FRAME_SAMPLES
+    return [np.pad(rows, ((0, 0), (0, tail))) for rows in channels] if tail else channels
 
 
 def sureness(beat_map: Floats) -> Floats:

@@ -41,6 +41,7 @@ _MOVES = _JUMP + sum(
     share / sd * np.exp(-0.5 * ((RATES_BPM[:, None] - RATES_BPM) / sd) ** 2)
     for share, sd in _CHANGES
 )
+_TOTAL = 1e15  # what a frame's probabilities add up to, so that a jump's fits in single precision
 _LEAST_EVIDENCE = -20  # no one frame rules a rate out
 _BEFORE_SD_BPM, _MOST_EVIDENCE_BEFORE = 5.0, 45.0  # for a rate that was certain: that of a jump
 _NEARBY_FRAMES, _AROUND_FRAMES, _JUMP_FRAMES = 7, 31, 61
@@ -95,7 +96,7 @@ def follow_rate(
     has_pulse = expit(answers.pulse_odds) * has_samples
     peakedness = np.sqrt(np.minimum(3 * np.exp(answers.rate_evidence.max(axis=1)), 1))
     weight = _EVIDENCE_WEIGHT * peakedness * (0.3 * has_samples + 0.7 * has_pulse)
-    likelihood = np.exp(weight[:, None] * np.maximum(evidence, _LEAST_EVIDENCE))
+    likelihood = np.exp(weight[:, None].astype(np.float32) * np.maximum(evidence, _LEAST_EVIDENCE))
     if rate_before:
         against = 0.5 * ((RATES_BPM - rate_before[0]) / _BEFORE_SD_BPM) ** 2
         likelihood[0] *= np.exp(-np.minimum(against, _MOST_EVIDENCE_BEFORE * rate_before[1]))
@@ -124,10 +125,11 @@ def _clear_intervals(answers: Answers) -> Intervals:
     beat_map, beats = answers.beat_map, answers.beats
     at = np.rint(beats).astype(np.intp)
     is_tall = beat_map[at] >= _CLEAR_BEAT
-    before = np.cumsum(beat_map, dtype=np.float64) / (inputs.BEAT_AREA_S * inputs.FS)
+    before = answers.area_before[1:]
     stray = before[np.maximum(at[1:] - 4, 0)] - before.take(at[:-1] + 3, mode="clip")
+    stray /= inputs.BEAT_AREA_S * inputs.FS
     is_possible = np.diff(beats) <= inputs.FS * 60 / RATES_BPM[0]
-    is_whole = np.diff(np.cumsum(~answers.present)[at]) == 0
+    is_whole = np.diff(np.searchsorted(np.flatnonzero(~answers.present), at, "right")) == 0
     is_clear = is_tall[1:] & is_tall[:-1] & (stray <= _STRAY_BEATS) & is_possible & is_whole
     return Intervals(beats[:-1][is_clear] / inputs.FS, beats[1:][is_clear] / inputs.FS)
 
@@ -136,11 +138,12 @@ def _signs(
     answers: Answers, has_pulse: Floats, posterior: Floats, bpm: Floats
 ) -> dict[str, Floats]:
     """What speaks for each frame's followed rate, or against it."""
-    off_bpm = np.abs(RATES_BPM - bpm[:, None]).astype(np.float32)
+    followed_bpm = bpm[:, None].astype(np.float32)
+    off_bpm = np.abs(RATES_BPM.astype(np.float32) - followed_bpm)
     is_near = np.clip((TOLERANCE_BPM - off_bpm) / inputs.BIN_BPM + 0.5, 0, 1)
     alone = np.exp(answers.rate_evidence)
     own_frame = _odds(np.einsum("fr,fr->f", alone, is_near) / alone.sum(axis=1))
-    rivals = np.einsum("fr,fr->f", alone, off_bpm > _RIVAL * bpm[:, None].astype(np.float32))
+    rivals = np.einsum("fr,fr->f", alone, off_bpm > _RIVAL * followed_bpm)
     beat_map, middles = answers.beat_map, inputs.FRAME_STEP_S * inputs.FS * np.arange(len(bpm))
     area_bpm = running_mean(inputs.frame_means(beat_map, len(bpm)), 3) * 60 / inputs.BEAT_AREA_S
     change = running_mean(np.abs(np.diff(np.log(bpm), prepend=np.log(bpm[0]))), 3)
@@ -170,7 +173,7 @@ def _signs(
 
 
 def _odds(probability: Floats) -> Floats:
-    return np.asarray(logit(np.clip(probability, 1e-3, 1 - 1e-3)))
+    return np.asarray(logit(np.clip(probability.astype(np.float64), 1e-3, 1 - 1e-3)))
 
 
 def _smooth(likelihood: Floats, first_frame: int) -> Floats:
@@ -178,21 +181,26 @@ def _smooth(likelihood: Floats, first_frame: int) -> Floats:
     lead = first_frame % _BLOCK
     tail = -(lead + len(likelihood)) % _BLOCK
     sides = (lead + _CONTEXT, tail + _CONTEXT), (0, 0)
-    padded = np.pad(likelihood.astype(np.float64), sides, constant_values=1)
-    span = _BLOCK + 2 * _CONTEXT
-    blocks = padded[np.arange(span)[:, None] + np.arange(0, len(padded) - span + 1, _BLOCK)]
-    own = slice(_CONTEXT, _CONTEXT + _BLOCK)
-    posterior = blocks[own] * _predictions(blocks) * _predictions(blocks[::-1])[::-1]
-    posterior /= posterior.sum(axis=2, keepdims=True)
-    return np.asarray(
-        posterior.swapaxes(0, 1).reshape(-1, len(RATES_BPM))[lead:][: len(likelihood)]
-    )
+    padded = np.pad(likelihood, sides, constant_values=1)
+    posterior = _predictions(padded)
+    posterior *= padded[_CONTEXT:-_CONTEXT]
+    posterior *= _predictions(padded[::-1])[::-1]
+    posterior /= posterior.sum(axis=1, keepdims=True)
+    return posterior[lead:][: len(likelihood)]
 
 
-def _predictions(blocks: Floats) -> Floats:
-    """For each of the blocks' own frames, the rates' probabilities from the frames before it."""
-    predicted = np.ones((_CONTEXT + _BLOCK, *blocks.shape[1:]))
-    for frame in range(1, len(predicted)):
-        belief = predicted[frame - 1] * blocks[frame - 1]
-        predicted[frame] = (belief / belief.sum(axis=1, keepdims=True)) @ _MOVES
-    return predicted[_CONTEXT:]
+def _predictions(likelihood: Floats) -> Floats:
+    """For each frame, the rates' probabilities from the frames before it. All blocks run at once.
+
+    The likelihood is of whole blocks, with a context on either side that gets no predictions.
+    """
+    count, moves = (len(likelihood) - 2 * _CONTEXT) // _BLOCK, _MOVES.astype(np.float32)
+    predictions = np.empty((count, _BLOCK, len(RATES_BPM)), np.float32)
+    predicted = np.full((count, len(RATES_BPM)), _TOTAL, np.float32)
+    for frame in range(1, _CONTEXT + _BLOCK):
+        predicted *= likelihood[frame - 1 :: _BLOCK][:count]
+        predicted *= _TOTAL / predicted.sum(axis=1, keepdims=True)
+        predicted = predicted @ moves
+        if frame >= _CONTEXT:
+            predictions[:, frame - _CONTEXT] = predicted
+    return predictions.reshape(-1, len(RATES_BPM))

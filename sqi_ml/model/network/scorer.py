@@ -103,7 +103,9 @@ class NetworkPulses(PiecePulses):
                 inputs.ROWS, answers.rows[:, self.pulses.upstroke // inputs.DECIMATION], strict=True
             )
         )
-        at_pulses = AtPulses(answers.beat_map, self.beat, answers.pulse_odds[frame], support, read)
+        at_pulses = AtPulses(
+            answers.beat_map, answers.area_before, self.beat, answers.pulse_odds[frame], support, read
+        )
         return NetworkView(self.piece.wave, self.pulses, self.computable, at_pulses)
 
 
