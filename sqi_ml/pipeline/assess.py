@@ -23,8 +23,7 @@ from sqi_ml.physiology.breathing import BreathingRates, measure_breathing
 from sqi_ml.physiology.hrv import measure_variability
 from sqi_ml.pipeline.clock_time import with_clock
 from sqi_ml.pipeline.morphology import measure_morphology
-from sqi_ml.pipeline.pieces import cut_into_pieces
-from sqi_ml.pipeline.pieces import keep_freed_memory
+from sqi_ml.pipeline.pieces import cut_into_pieces, keep_freed_memory
 from sqi_ml.pipeline.pulses import MeasuredPulses, score_upright_pulses
 from sqi_ml.pipeline.tables import Findings, build_assessment
 from sqi_ml.pipeline.verdicts import Verdicts, decide_verdicts

@@ -31,11 +31,11 @@ def map_pieces(work: Callable[[Piece], Value], channels: Channels, reach: Reach)
     """Work on each piece, on threads if there are any. Each is dropped once done.
 
     This is for a model's costly work, which is done twice where pieces overlap. So the pieces are
-    up to three times as long as those of ``cut_into_pieces``. If there are several, they are alike
-    in length and even in number, so that two threads finish together.
+    longer than those of ``cut_into_pieces``, as far as memory allows. If there are several, they
+    are alike in length and even in number, so that two threads finish together.
     """
     duration_s = grid_length(channels.recording) / FS
-    count = math.ceil(duration_s / (3 * PIECE_S))
+    count = math.ceil(duration_s / (2.5 * PIECE_S))
     count += count % 2 if count > 1 else 0
     spans = _spans(channels, _aligned_s(duration_s / count))
     return map_parts(lambda owned: work(_prepare_piece(channels, reach, owned)), spans)

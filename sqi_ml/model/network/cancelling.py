@@ -9,11 +9,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sqi_ml._arrays import Floats
-from sqi_ml.dsp import ndimage
 
 _BLOCK = 160  # 5 s at 32 Hz. A filter is fitted at each boundary between blocks.
 _BLOCK_WEIGHTS = (1, 2, 2, 1)  # of the blocks around that boundary
 _REACH, _SPACING = 4, 2  # the filter's taps, in samples
+_BATCH = 64  # so many blocks fit in the processor's cache
 _RIDGE = 0.02
 _FAINT_G = 0.03  # movement below this is hardly used, since the pulse itself shakes a still wrist
 _STILL_G = 0.015  # a block with less is left as it is
@@ -35,25 +35,39 @@ def artifact(ppg: Floats, level: Floats, swing_g: Floats) -> Floats:
     unit = np.sqrt(np.mean(ppg * ppg))  # only keeps the sums within the range of float32
     if len(moving) == 0 or unit == 0:
         return np.zeros(count)
-    taps = sliding_window_view(blocks[:, moving], _BLOCK, axis=2)[:, :, ::_SPACING]
-    taps = taps.swapaxes(0, 1).reshape(len(moving), -1, _BLOCK)
     target, weight = (
-        np.pad(x, (0, tail)).reshape(-1, 1, _BLOCK)[moving].astype(np.float32)
+        np.pad(x.astype(np.float32), (0, tail)).reshape(-1, 1, _BLOCK)
         for x in (ppg / unit, np.minimum(unit / level, 1e6))
     )
-    rows = np.concatenate([taps, target, np.full_like(target, _FAINT_G)], axis=1) * weight
-    products = np.zeros((blocks.shape[1] + 1, rows.shape[1], rows.shape[1]), np.float32)
-    products[moving] = rows @ rows.swapaxes(1, 2)
+    batches = np.array_split(moving, -(-len(moving) // _BATCH))
+    # The blocks' sums of products, after as many empty ones as lie before the first boundary.
+    lead, size = len(_BLOCK_WEIGHTS) // 2, 3 * (2 * _REACH // _SPACING + 1) + 2
+    products = np.zeros((blocks.shape[1] + 2 * lead, size, size), np.float32)
+    for batch in batches:
+        faint = np.full_like(target[batch], _FAINT_G)
+        rows = np.concatenate([_taps(blocks[:, batch]), target[batch], faint], axis=1)
+        rows *= weight[batch]
+        products[lead + batch] = rows @ rows.swapaxes(1, 2)
     boundaries = np.union1d(moving, moving + 1)
-    pooled = ndimage.correlate1d(products, _BLOCK_WEIGHTS, axis=0, mode="constant")
-    filters = _solve(pooled[boundaries])
+    pooled = np.zeros((len(boundaries), size, size), np.float32)
+    for place, share in enumerate(_BLOCK_WEIGHTS):
+        pooled += share * products[boundaries + place]
+    filters = _solve(pooled)
 
     # Within a block, the filter of its first boundary fades into that of its second.
-    first = np.searchsorted(boundaries, moving)
-    early, late = (np.stack([filters[first], filters[first + 1]], axis=1) @ taps).swapaxes(0, 1)
     explained = np.zeros((blocks.shape[1], _BLOCK))
-    explained[moving] = early + (late - early) * np.linspace(0, 1, _BLOCK, False, dtype=np.float32)
+    fading = np.linspace(0, 1, _BLOCK, endpoint=False, dtype=np.float32)
+    for batch in batches:
+        both = filters[np.searchsorted(boundaries, batch)[:, None] + np.arange(2)]
+        early, late = (both @ _taps(blocks[:, batch])).swapaxes(0, 1)
+        explained[batch] = early + (late - early) * fading
     return np.asarray(unit * explained.ravel()[:count])
+
+
+def _taps(blocks: Floats) -> Floats:
+    """From axes x blocks x samples with their reach, blocks x each delay of each axis x samples."""
+    delayed = sliding_window_view(blocks, _BLOCK, axis=2)[:, :, ::_SPACING]
+    return delayed.swapaxes(0, 1).reshape(blocks.shape[1], -1, _BLOCK)
 
 
 def _solve(products: Floats) -> Floats:

@@ -51,7 +51,7 @@ class Answers:
         missing, half = np.flatnonzero(~self.present), round(length_s * inputs.FS / 2)
         middle = np.arange(0, len(self.present) + 1, _FRAME_SAMPLES)
         first, stop = np.clip([middle - half, middle + half], 0, len(self.present))
-        return np.searchsorted(missing, stop) - np.searchsorted(missing, first) < stop - first
+        return np.asarray(missing.searchsorted(stop) - missing.searchsorted(first) < stop - first)
 
     @cached_property
     def area_before(self) -> Floats:

@@ -148,8 +148,10 @@ def network_inputs(filtered: Floats, known: Bools, movement: Movement | None) ->
 
 def _over(x: Floats, level: Floats) -> Floats:
     """Beside a flat stretch the level may be lost in rounding, and the ratio too large to store."""
-    return np.clip(x / level, -_LARGEST, _LARGEST)
+    ratio = x / level
+    return np.clip(ratio, -_LARGEST, _LARGEST, out=ratio)
 
 
 def _level(x: Floats, size: int) -> Floats:
-    return np.sqrt(np.maximum(running_mean(x * x, size), 1e-200))
+    power = running_mean(x * x, size)
+    return np.sqrt(np.maximum(power, 1e-200, out=power), out=power)

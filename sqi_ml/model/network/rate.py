@@ -194,7 +194,7 @@ def _predictions(likelihood: Floats) -> Floats:
 
     The likelihood is of whole blocks, with a context on either side that gets no predictions.
     """
-    count, moves = (len(likelihood) - 2 * _CONTEXT) // _BLOCK, _MOVES.astype(np.float32)
+    count, moves = (len(likelihood) - 2 * _CONTEXT) // _BLOCK, np.asarray(_MOVES, np.float32)
     predictions = np.empty((count, _BLOCK, len(RATES_BPM)), np.float32)
     predicted = np.full((count, len(RATES_BPM)), _TOTAL, np.float32)
     for frame in range(1, _CONTEXT + _BLOCK):

@@ -104,7 +104,12 @@ class NetworkPulses(PiecePulses):
             )
         )
         at_pulses = AtPulses(
-            answers.beat_map, answers.area_before, self.beat, answers.pulse_odds[frame], support, read
+            answers.beat_map,
+            answers.area_before,
+            self.beat,
+            answers.pulse_odds[frame],
+            support,
+            read,
         )
         return NetworkView(self.piece.wave, self.pulses, self.computable, at_pulses)
 

@@ -29,7 +29,6 @@ _BEAT_PRIOR_ODDS = -2.5  # few samples hold a beat
 _DILATIONS = (1, 2, 4, 1)
 _RATE_WIDTH = 8
 _SPECTRUM_FS = FS // 2
-_SPECTRA = 6  # of the PPG, the steadied PPG, the beat map and the three axes
 _SOURCE_WIDTHS = (16, 24, 32, 40, 40)
 _LINES_S, _LINE_WIDTH = 12, 16
 _MULTIPLES = (0.5, 1, 1.25, 1.5, 2, 2.5, 3)  # of each rate, at which the spectrum is read
@@ -150,13 +149,17 @@ class RateNetwork(nn.Module):
         """
         row = dict(zip(ROWS, inputs.unbind(dim=1), strict=True))
         # A signal and its slope are a quarter of a cycle apart, so the sum has the power of both.
-        signals = [row["ppg"] + row["slope"], row["steadied"] + row["steadied_slope"], 4 * beat_map]
-        power = self._power(torch.stack([*signals, row["x"], row["y"], row["z"]], dim=1))
+        signals = [4 * beat_map, row["ppg"] + row["slope"], row["steadied"] + row["steadied_slope"]]
+        stacked = torch.stack([*signals, row["x"], row["y"], row["z"]], dim=1)
+        # Without an accelerometer, only two spectra are needed: the steadied PPG is the PPG, and
+        # the axes are zero. This is arithmetic, since an ``if`` would be lost in the export.
+        unlike = stacked[:, 3:].abs().amax() + (signals[2] - signals[1]).abs().amax()
+        power = self._power(stacked[:, : 2 + 4 * (unlike > 0).long()])
         spectra = [
-            self._at_harmonics(power[:, 0], 2),
-            self._at_harmonics(power[:, 1], 3),
-            self._at_harmonics(power[:, 3] + power[:, 4] + power[:, 5], 3),
-            self._at_harmonics(power[:, 2], 1),
+            self._at_harmonics(power[:, 1], 2),
+            self._at_harmonics(power[:, :3][:, -1], 3),
+            self._at_harmonics(power[:, 3:].sum(dim=1), 3),
+            self._at_harmonics(power[:, 0], 1),
         ]
         # An irregular rhythm has no clear peak, so the beats are counted too.
         off_bpm = self.rates_bpm - 60 * _frame_means(beat_map) / BEAT_AREA_S
@@ -173,7 +176,8 @@ class RateNetwork(nn.Module):
     def _power(self, signals: Tensor) -> Tensor:
         """From batch x signals x samples, batch x signals x frequencies x frames."""
         slow = functional.avg_pool1d(signals, FS // _SPECTRUM_FS).flatten(0, 1)
-        return torch.unflatten(_power(slow, self.waves, _SPECTRUM_FS), 0, (-1, _SPECTRA))
+        power = _power(slow, self.waves, _SPECTRUM_FS)
+        return power.reshape(signals.shape[0], signals.shape[1], self.waves.shape[1], -1)
 
     def _at_harmonics(self, power: Tensor, count: int) -> Tensor:
         """The amplitude at each rate, at twice it and at half of it, or the first ``count``."""
