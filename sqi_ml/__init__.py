@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from sqi_ml.pipeline.clips import assess_clips
     from sqi_ml.pipeline.second_ecg import add_ecg
     from sqi_ml.recording import Recording, Signal
-    from sqi_ml.report.result_folder import load_result
+    from sqi_ml.report.saved_result import load_result
     from sqi_ml.sleep import Night, assess_night
     from sqi_ml.stream.live import Stream, StreamRows
     from sqi_ml.stream.status import StreamStatus
@@ -86,7 +86,7 @@ _MODULE_OF = {
     "assess_night": "sleep",
     "evaluate_model": "evaluate.run",
     "load_model": "model",
-    "load_result": "report.result_folder",
+    "load_result": "report.saved_result",
     "make_corpus": "cohort.corpus",
     "read": "io",
     "study_sampling": "evaluate.sampling.run",

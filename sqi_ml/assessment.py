@@ -6,6 +6,7 @@ Its methods save and draw it. They import the report layer only when they are ca
 import math
 import os
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -81,6 +82,10 @@ class Assessment:
         from sqi_ml.report.result_folder import save_result
 
         save_result(self, as_path(folder, "folder"), report=report, compress=compress)
+
+    def _input_paths(self) -> list[Path | None]:
+        """The files that it was made from, which saving must not replace."""
+        return [self.recording.path if self.recording else None]
 
     def plot(self, start_s: float | None = None, end_s: float | None = None) -> "Figure":
         """Draw the waveform coloured by quality, over heart rate and the other series.

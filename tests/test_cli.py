@@ -68,6 +68,7 @@ def write_with_ecg(folder):
 @pytest.mark.parametrize("write", [write_with_ecg, write_e4, write_edf])
 def test_a_short_file_is_assessed_without_the_slow_imports(tmp_path, write):
     slow = ["scipy", "matplotlib", "wfdb", "dask", "sqi_ml_training", "sqi_ml_serving"]
+    slow.append("sqi_ml.sleep")
     program = (
         f"import gc, sys, sqi_ml.cli; sys.modules.update(dict.fromkeys({slow}))\n"
         "try: sqi_ml.cli.main()\n"

@@ -72,7 +72,7 @@ def assess(
         raise sqi_ml.InputError(
             "Aligning an --ecg-file takes up any delay. Leave --ppg-delay-ms out."
         )
-    _import_library()
+    _prepare_process()
     with bars_while_reading():
         recording = sqi_ml.read(file, **vars(replace(reading, ecg="none") if ecg_file else reading))
         if ecg_file:
@@ -101,7 +101,7 @@ def sleep(
 
     check_writable(out)
     threads = _thread_count(threads)
-    _import_library()
+    _prepare_process()
     with bars_while_reading():
         night = sqi_ml.assess_night(
             file, events, model, threads=threads, **vars(reading), **vars(options)
@@ -156,13 +156,14 @@ def _thread_count(asked: int | None) -> int:
     return count
 
 
-def _import_library() -> None:
-    """Import what reads, assesses and saves, out of the garbage collector's sight.
+def _prepare_process() -> None:
+    """Spare a short recording the start-up costs that can be avoided in a process of our own.
 
     The imports make many objects that last as long as the process. Searching those for garbage,
-    during the imports and again at the exit, would slow a short recording by a tenth or more.
+    during the imports and again at the exit, would add a tenth or more to the time. Compiling the
+    report's templates afresh would add nearly as much.
     """
-    if "numpy" in sys.modules:  # the command was called by a program, whose collector is its own
+    if "numpy" in sys.modules:  # the command was called by a program, whose settings are its own
         return
     gc.disable()
     try:
@@ -171,6 +172,10 @@ def _import_library() -> None:
         gc.freeze()
     finally:
         gc.enable()
+    from sqi_ml.report.html import templates
+    from sqi_ml.report.template_cache import TemplateCache
+
+    templates().bytecode_cache = TemplateCache()
 
 
 def _print_summary(result: "sqi_ml.Assessment", out: Path) -> None:

@@ -19,7 +19,7 @@ from sqi_ml.errors import InputError
 from sqi_ml.wall_clock import offset_text
 
 _UNITS = ("_s", "_ms", "_ms2", "_bpm", "_fraction", "_percent", "_nu")
-_MANY_ROWS, _ROWS_AT_ONCE = 1000, 50_000
+_MANY_ROWS, _ROWS_AT_ONCE = 400, 50_000
 _PLAIN_SIZES = (1e-3, 1e6)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

@@ -158,8 +158,9 @@ def lay_out_hrv(variability: hrv.Variability) -> tuple[pd.DataFrame, dict[str, A
 
     def table(figures: Columns) -> pd.DataFrame:
         reason = pd.Categorical.from_codes(figures["reason"], pd.Index(hrv.REASONS))
-        digits = {name: digits_of(name) for name in figures}
-        return pd.DataFrame(dict(figures)).round(digits | {"end_s": 5}).assign(reason=reason)
+        digits = {name: digits_of(name) for name in figures} | {"end_s": 5}
+        rounded = {name: values.round(digits[name]) for name, values in figures.items()}
+        return pd.DataFrame({**rounded, "reason": reason})
 
     overall = table(variability.overall).to_dict("records")[0]
     summary = {str(name): None if pd.isna(value) else value for name, value in overall.items()}

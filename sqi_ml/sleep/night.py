@@ -81,6 +81,9 @@ class Night(Assessment):
     event_locked: pd.DataFrame
     _sources: NightSources | None = field(default=None, kw_only=True)
 
+    def _input_paths(self) -> list[Path | None]:
+        return [*super()._input_paths(), self._sources.scoring.path if self._sources else None]
+
 
 @documents_options
 def assess_night(
