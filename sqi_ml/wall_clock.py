@@ -4,6 +4,7 @@ Seconds are always elapsed time. So a day on which the clocks change has 23 or 2
 """
 
 import re
+from bisect import bisect_left
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
@@ -26,6 +27,7 @@ SPREADSHEET_ZERO = datetime(1899, 12, 30)
 SPREADSHEET_DAYS = (36_526, 73_050)
 """A number in this range may be such a count, of the years 2000 to 2099."""
 
+_DAY_S = 86_400
 _YEARS = range(1700, 2250)  # pandas can hold these, with room for any recording
 _OFFSET = re.compile(r"(?:UTC|GMT)?([-+])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
 
@@ -72,6 +74,21 @@ class WallClock:
         later_ms = np.rint(1000 * seconds + zero.microsecond / 1000).astype("timedelta64[ms]")
         moments = pd.DatetimeIndex(np.datetime64(zero.replace(microsecond=0), "ms") + later_ms)
         return moments.tz_localize(UTC).tz_convert(zone) if zone else moments
+
+    def changes(self, duration_s: float) -> list[tuple[float, float]]:
+        """When the clocks change within so many seconds, and by how many they go forward."""
+        lag_s = self.start.microsecond / 1e6  # they change on a whole second
+
+        def offset_s(second: int) -> float:
+            return (self.at(second - lag_s).utcoffset() or timedelta()).total_seconds()
+
+        seconds, found = range(int(duration_s + lag_s) + 1), []
+        for first in seconds[::_DAY_S]:  # no zone changes them twice in a day
+            day = seconds[first : first + _DAY_S + 1]
+            if gained_s := offset_s(day[-1]) - offset_s(day[0]):
+                rising = offset_s if gained_s > 0 else lambda second: -offset_s(second)
+                found.append((day[bisect_left(day, rising(day[-1]), key=rising)] - lag_s, gained_s))
+        return found
 
     def days(self, duration_s: float) -> tuple[list[date], list[float]]:
         """The dates that so many seconds touch, and the seconds of the midnights around them."""

@@ -84,10 +84,10 @@ def _in_elapsed_time(recording: Recording) -> Recording:
     on through the change in autumn, their times run backwards, and the reader has mended that.
     """
     clock = WallClock.of(recording.start_time) if recording._has_local_stamps else None
-    change = clock and _first_change(clock, recording.duration_s)
-    if not change:
+    changes = clock.changes(recording.duration_s) if clock else []
+    if not changes:
         return recording
-    at_s, gained_s = change
+    at_s, gained_s = changes[0]
     from_s, length_s = at_s + min(gained_s, 0), abs(gained_s)
     ppg = recording.ppg
     is_missing = np.isnan(ppg.samples[_between(ppg, from_s, length_s, _GAP_EDGE_S)])
@@ -127,22 +127,6 @@ def _in_elapsed_time(recording: Recording) -> Recording:
         f"The clocks go {way} at {at_s:,.0f} s, within a gap in the file's local times. So that "
         f"gap was made {length_s / 60:g} minutes {effect}.",
     )
-
-
-def _first_change(clock: WallClock, duration_s: float) -> tuple[float, float] | None:
-    """When the clocks change within a recording, and by how many seconds they go forward."""
-
-    def gained_s(seconds: float) -> float:
-        now, then = clock.at(seconds).utcoffset(), clock.start.utcoffset()
-        return (now - then).total_seconds() if now is not None and then is not None else 0.0
-
-    before_s, after_s = 0.0, duration_s
-    if gained_s(after_s) == 0:
-        return None
-    while after_s - before_s > 1e-4:
-        middle_s = (before_s + after_s) / 2
-        before_s, after_s = (before_s, middle_s) if gained_s(middle_s) else (middle_s, after_s)
-    return after_s, gained_s(duration_s)
 
 
 def _between(signal: Signal, from_s: float, length_s: float, margin_s: float = 0.0) -> slice:

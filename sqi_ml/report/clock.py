@@ -4,15 +4,12 @@ A browser knows only the rules of zones that have names, and prefers its own. So
 what the clocks showed at the start of the recording, and after each change of the clocks.
 """
 
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
-
-import pandas as pd
 
 from sqi_ml.wall_clock import WallClock
 
 _LOCAL_EPOCH = datetime(1970, 1, 1)
-_CHANGES_FALL_ON = "15min"  # every zone changes its clocks on a quarter of an hour of UTC
 
 
 def clock_periods(clock: WallClock | None, duration_s: float) -> list[dict[str, Any]]:
@@ -23,17 +20,8 @@ def clock_periods(clock: WallClock | None, duration_s: float) -> list[dict[str, 
     """
     if clock is None:
         return []
-    start = clock.start
-    periods = [_period(start, 0.0)]
-    if start.tzinfo:
-        utc = pd.Timestamp(start).tz_convert("UTC")
-        end = utc + timedelta(seconds=duration_s)
-        moments = pd.date_range(utc.floor(_CHANGES_FALL_ON), end, freq=_CHANGES_FALL_ON)
-        offsets = moments.tz_convert(start.tzinfo).tz_localize(None) - moments.tz_localize(None)
-        for change in moments[1:][offsets[1:] != offsets[:-1]]:
-            shown = change.tz_convert(start.tzinfo).to_pydatetime()
-            periods.append(_period(shown, clock.seconds_until(shown)))
-    return periods
+    starts_s = [0.0, *(at_s for at_s, _ in clock.changes(duration_s))]
+    return [_period(clock.at(from_s) if from_s else clock.start, from_s) for from_s in starts_s]
 
 
 def _period(shown: datetime, from_s: float) -> dict[str, Any]:

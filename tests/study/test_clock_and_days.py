@@ -235,3 +235,19 @@ def test_the_resting_rate_of_a_real_day_is_near_the_ecgs_lowest(data):
 def test_a_quiet_wrist_with_a_poor_signal_is_still_worn(data):
     day = assess(read(data / "e4/wesad/S5_E4_Data")).days.iloc[0]
     assert day.off_body_s == 0
+
+
+@pytest.mark.parametrize(
+    ("start", "zone", "changes"),
+    [
+        ("2024-03-29 02:00:00.25", "Europe/Berlin", [(2 * 86_400 - 0.25, 3600)]),
+        ("2024-10-26 03:00", "Europe/Berlin", [(86_400, -3600)]),
+        ("2024-10-06 01:00", "Australia/Lord_Howe", [(3600, 1800)]),
+        ("2010-03-14 00:00", "America/St_Johns", [(60, 3600)]),
+        ("2024-03-31 03:00", "Europe/Berlin", []),
+        ("2024-03-30 12:00", None, []),
+    ],
+)
+def test_the_changes_of_the_clocks_are_found_to_the_second(start, zone, changes):
+    clock = WallClock(datetime.fromisoformat(start).replace(tzinfo=zone and ZoneInfo(zone)))
+    assert clock.changes(3 * 86_400) == changes
