@@ -4,7 +4,6 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -17,17 +16,13 @@ from sqi_ml.cohort import receipts
 from sqi_ml.cohort.entries import Entry, printable, some_of
 from sqi_ml.cohort.matching import stem
 from sqi_ml.errors import InputError
-from sqi_ml.io.epoch_table import MAX_EPOCHS, EpochTable, too_many_epochs
+from sqi_ml.io.epoch_table import MAX_EPOCHS, EpochTable, epoch_sheet_as_written, too_many_epochs
 from sqi_ml.io.epoch_times import SpanReader
 from sqi_ml.io.epochs import OWN_MARKS, read_epochs
-from sqi_ml.io.sheet import Sheet
+from sqi_ml.paths import as_path
 from sqi_ml.wall_clock import WallClock
 
 _PERSON_COLUMN = re.compile(r"(subject|subj|participant|patient|person|recording)[-_ ]?(id)?|file")
-_START_COLUMNS = (  # each header by which ``read_epoch_sheet`` finds its table
-    *("start_s", "start", "start_time", "onset", "onset_s", "begin", "from"),
-    *("start time", "start-time"),
-)
 _ANY_CLOCK = WallClock(datetime(2000, 1, 1, tzinfo=UTC))
 # Two times of one form can be compared without a recording: seconds, Unix times or local times.
 _COMPARABLE_FORMS = (r"[-+]?\d{0,8}([.,]\d*)?", r"\d{9,}([.,]\d*)?", r".*(?<![-+]\d\d):[\d.,]+")
@@ -211,9 +206,8 @@ def _columns_as_written(source: Any, table: EpochTable) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame | Mapping):
         return pd.DataFrame(source)
     if isinstance(source, str | os.PathLike):
-        for start in _START_COLUMNS if table.kind in ("table", "bids") else ():
-            with suppress(InputError):
-                return Sheet(Path(source), [start], allow_empty=True).rows
+        if table.kind in ("table", "bids"):
+            return epoch_sheet_as_written(as_path(source, "epochs")).rows
     elif isinstance(source, Iterable):
         return pd.DataFrame([row for row in source if isinstance(row, Mapping)])
     return pd.DataFrame()

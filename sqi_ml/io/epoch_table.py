@@ -25,6 +25,7 @@ _NAMES = {
     "end_date": ("end_date", "stop_date"),
     "record": ("record",),
 }
+_BIDS_ENDING = "events.tsv"
 _BIDS_COLUMNS = ("onset", "duration", "trial_type")  # any others are the experiment's own
 _WHOSE_OR_WHEN = re.compile(
     r"(subject|subj|participant|patient|person|recording)_?(id)?|file|day|(.*_)?date(_.*)?"
@@ -63,18 +64,23 @@ def read_epoch_sheet(path: Path) -> EpochTable:
     """Read a CSV or TSV file, such as a BIDS ``events.tsv``."""
     if path.stat().st_size > MAX_FILE_BYTES:
         raise too_many_epochs()
-    is_events = path.name.endswith("events.tsv")
+    sheet = epoch_sheet_as_written(path)
+    if path.name.endswith(_BIDS_ENDING) and "onset" in sheet.header:
+        standard = sheet.rows.filter(items=_BIDS_COLUMNS)
+        return EpochTable(path.name, _named(standard, path.name, needs_label=False), "bids")
+    return EpochTable(path.name, _named(sheet.rows, path.name))
+
+
+def epoch_sheet_as_written(path: Path) -> Sheet:
+    """All of such a file's columns. Its header is the row that names a start."""
+    is_events = path.name.endswith(_BIDS_ENDING)
     for start in (*["onset"] * is_events, *_NAMES["start"], "start time", "start-time"):
         try:
-            sheet = Sheet(path, [start], allow_empty=True)
+            return Sheet(path, [start], allow_empty=True)
         except NoHeaderError:
             continue
         except InputError as error:
             raise InputError(str(error).replace(str(path), path.name)) from None
-        if is_events and start == "onset":
-            standard = sheet.rows.filter(items=_BIDS_COLUMNS)
-            return EpochTable(path.name, _named(standard, path.name, needs_label=False), "bids")
-        return EpochTable(path.name, _named(sheet.rows, path.name))
     raise InputError(f"{path.name} needs a header row with {_COLUMNS}, and a row for each epoch.")
 
 

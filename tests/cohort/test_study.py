@@ -229,3 +229,11 @@ def test_bids_events_count_as_input_when_they_are_the_epochs(tmp_path):
     for with_marks in (False, True):
         inputs = receipts.inputs(tmp_path / "s_physio.tsv", None, with_marks=with_marks)
         assert (tmp_path / "s_events.tsv" in inputs) == with_marks
+
+
+def test_a_column_of_people_is_also_seen_in_a_file_given_from_home(tmp_path, cohort, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    text = f"who,{SPANS}a,rest,0,9\nb,rest,5,9\n"
+    write(tmp_path, {"in/a.edf": "", "in/b.edf": "", "log.csv": text})
+    with pytest.raises(InputError, match="'who' seems to say whose"):
+        cohort("in", epochs="~/log.csv")
