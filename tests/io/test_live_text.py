@@ -309,3 +309,13 @@ def test_a_lone_later_value_does_not_settle_the_decimal_mark():
     reader.read([b"1.012"])
     assert reader.read([b"1.010", b"995"])["ppg"].tolist() == [1010, 995]
     assert reader.read([b"1.020"])["ppg"].tolist() == [1020]
+
+
+@pytest.mark.parametrize("garbled", [b"512346", b"512.345512.346"])
+@pytest.mark.parametrize("place", [0, 30, 90])
+def test_one_garbled_line_does_not_make_thousands_of_decimals(garbled, place):
+    lines = [b"512.%d" % (300 + n) for n in range(100)]
+    lines[place] = garbled
+    reader = RowReader([b"ppg", *lines[:64]], Flaws())
+    values = [*reader.first_rows["ppg"], *reader.read(lines[64:])["ppg"]]
+    assert_allclose(np.delete(values, place), np.delete(512.3 + np.arange(100) / 1000, place))

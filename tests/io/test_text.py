@@ -240,3 +240,42 @@ def test_a_watch_keeps_its_times(data, opened, record):
     error_s = np.abs(samples - np.arange(len(samples)) / channel.fs)
     assert np.nanmedian(error_s) < 0.0015
     assert np.nanquantile(error_s, 0.99) < 0.005  # the stamps themselves jitter by 4 ms
+
+
+def test_a_cell_that_lost_its_point_does_not_make_thousands_of_the_others(opened):
+    cells = [f"512.{300 + row}" for row in range(100)]
+    cells[40] = "512340"
+    assert opened("\n".join(["ppg", *cells])).channels[0].load()[0] == 512.3
+
+
+def test_thousands_marks_may_be_absent_from_many_rows(opened):
+    cells = [f"{1000 + row:,}" if row < 70 else f"{1000 + row}" for row in range(100)]
+    samples = opened("\n".join(["ppg", *cells])).channels[0].load()
+    assert samples.tolist() == list(range(1000, 1100))
+
+
+@pytest.mark.parametrize("header", ["", "time ppg label\n"])
+@pytest.mark.parametrize(("mark", "word"), [(".", "rest"), (".", "A"), (".", "mV"), (",", "rest")])
+def test_a_word_after_numbers_between_spaces_is_no_unit(opened, header, mark, word):
+    counts = np.round(512 + PPG / 10)
+    rows = "".join(f"{row / 50:.2f} {value:.0f} {word}\n" for row, value in enumerate(counts))
+    (channel,) = opened(header + rows.replace(".", mark)).channels
+    assert channel.fs == pytest.approx(50)
+    np.testing.assert_array_equal(channel.load(), counts)
+
+
+@pytest.mark.parametrize("first", ["", "{row} "], ids=["alone", "counted"])
+def test_labels_between_spaces_are_no_part_of_the_samples(opened, first):
+    counts = np.round(512 + PPG / 10)
+    rows = (
+        f"{first.format(row=100 + row)}{value:.0f} {'rest' if row < 50 else 'task'}\n"
+        for row, value in enumerate(counts)
+    )
+    np.testing.assert_array_equal(opened("".join(rows)).channels[-1].load(), counts)
+
+
+@pytest.mark.parametrize("unit", ["mV", "pA", "counts"])
+def test_one_number_may_have_spaces_for_thousands_and_a_unit(opened, unit):
+    counts = np.round(5000 + PPG)
+    (channel,) = opened("".join(f"{x:,.0f} {unit}\n".replace(",", " ") for x in counts)).channels
+    np.testing.assert_array_equal(channel.load(), counts)

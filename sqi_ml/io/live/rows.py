@@ -49,8 +49,10 @@ class RowReader:
         has_neighbours = any(all(pair) for pair in pairwise(opening[first:]))
         self._blank_is_missing = layout.width == 1 and has_neighbours
         self._numeric: list[int] | None = None
-        self._decimal_mark: str | None = None
-        self._marks: dict[str, str | None] = {}  # by column, while no cell has proved the mark
+        # A cell such as 1.5 proves the decimal mark for the whole text. Until one comes, each
+        # column keeps the mark that its first rows suggested, so that its scale does not change.
+        self._proved_mark: str | None = None
+        self._presumed_marks: dict[str, str | None] = {}
         self._units: dict[str, str] = {}
         self._count, self.other_header = 0, ""
         self.first_rows = self.read(opening[first:])
@@ -75,9 +77,9 @@ class RowReader:
         if self._numeric is None:
             probes = enumerate(map(numbers.probe, columns))
             self._numeric = [place for place, cells in probes if numbers.holds_numbers(cells)]
-        if self._decimal_mark is None:
+        if self._proved_mark is None:
             cells = [row[place] for row in rows for place in self._numeric]
-            self._decimal_mark = numbers.decimal_mark(cells)
+            self._proved_mark = numbers.decimal_mark(cells)
         table = dict(zip(self._names, columns, strict=True))
         for place in self._numeric:
             table[self._names[place]] = self._as_numbers(self._names[place], columns[place])
@@ -85,12 +87,12 @@ class RowReader:
 
     def _as_numbers(self, name: str, column: pd.Series) -> pd.Series:
         # Once the decimal mark is known, a few garbled cells must not outvote it.
-        mark = self._decimal_mark or self._marks.get(name)
+        mark = self._proved_mark or self._presumed_marks.get(name)
         found = numbers.to_numbers(column, [] if mark else numbers.probe(column), mark)
         # A later chunk may be a lone 1.012, which proves nothing, so its reading must not be kept.
-        is_opening = name not in self._marks
+        is_opening = name not in self._presumed_marks
         if is_opening or (found.mark and not column.dropna().str.contains("[.,]").all()):
-            self._marks[name] = mark or found.mark
+            self._presumed_marks[name] = mark or found.mark
         self._units.setdefault(name, found.unit)
         if found.problem and not found.count:
             self._flaws.add(("comma", name), f"In {name!r}, {found.problem}")

@@ -136,10 +136,14 @@ def _is_remark(line: str) -> bool:
     return bool(re.match(r'"?sep=', line, re.IGNORECASE)) or states_a_rate(line)
 
 
+def is_unit(text: str) -> bool:
+    """Whether it is one of the usual units of a recording's columns, in any case."""
+    return text.casefold() in SECONDS_PER or bool(_UNIT.fullmatch(text.casefold()))
+
+
 def _are_units(cells: list[str]) -> bool:
     given = [cell.casefold() for cell in cells if cell]
-    known = sum(cell in SECONDS_PER or bool(_UNIT.fullmatch(cell)) for cell in given)
-    return 2 * known >= len(given) and not any(map(is_value, given))
+    return 2 * sum(map(is_unit, given)) >= len(given) and not any(map(is_value, given))
 
 
 def _commented(lines: list[str], separator: str, numeric: set[int]) -> Header:

@@ -18,6 +18,7 @@ _DIGITS_AND_MARKS = re.compile(r"[\d.,]+")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _WHEN = re.compile(f"{DATE}|{STAMP}")
 _PROBE_CELLS = 300
+_MOST_STRAY = 0.1  # of the cells with a mark. More than that were written without one
 _RESPELLINGS = (
     (r"^['\"]|['\"]$", ""),
     ("\u2212", "-"),
@@ -65,8 +66,10 @@ def decimal_mark(cells: list[str]) -> str | None:
         found = ("." in cell or "," in cell) and _DIGITS_AND_MARKS.search("".join(cell.split()))
         number = found[0] if found else ""
         last = "." if number.rfind(".") > number.rfind(",") else ","
-        if last in number and not _EITHER.fullmatch(number):
-            votes[_other(last) if number.count(last) > 1 else last] += 1
+        if number.count(last) == 1:
+            votes[last] += not _EITHER.fullmatch(number)
+        elif re.fullmatch(_GROUPED.format(last, _other(last)), number):  # not two run together
+            votes[_other(last)] += 1
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 
@@ -86,7 +89,11 @@ def to_numbers(column: pd.Series, cells: list[str], known_mark: str | None) -> N
         return _read(column, mark)
     as_decimal = _read(column, written)
     bare = ~column.str.contains(written, regex=False).to_numpy(bool)
-    joins = np.flatnonzero(np.diff(bare) & np.isfinite(np.diff(as_decimal.values)))
+    # A stray 1012 has lost its mark, of whichever kind, so it says nothing about the other cells.
+    has_lost = bare & (np.abs(as_decimal.values) >= 1000)
+    is_stray = has_lost & (has_lost.sum() <= _MOST_STRAY * np.sum(~bare))
+    steps = np.diff(np.where(is_stray, np.nan, as_decimal.values))
+    joins = np.flatnonzero(np.diff(bare) & np.isfinite(steps))
     if len(joins):  # 987 next to 1,012 is a thousand; 2 next to 1,987 is not
         readings = (as_decimal, _read(column, _other(written)))
         return min(readings, key=lambda r: np.median(np.abs(np.diff(r.values)[joins])))

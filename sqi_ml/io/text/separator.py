@@ -4,11 +4,15 @@ import re
 from statistics import fmean
 
 from sqi_ml.io.text.cells import is_value, is_word, split
+from sqi_ml.io.text.header import is_unit
 
 NONE = "\x1f"  # for a single column: a separator that text does not contain
 _SINGLE = re.compile(
     r"[-+]?(\d+([.\u00a0\u202f]\d{3})*(,\d+)?|(\d{1,3}(,\d{3})*)\.\d+)([eE][-+]?\d+)?"
 )
+_NUMBERS_AND_WORD = re.compile(r"(?P<numbers>[-+]?[\d.,]+(?: [\d.,]+)*) +(?P<word>[^\W\d_]+)")
+_SPACED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}( \d{3})+([.,]\d*)?")
+_UNIT_OF_LIGHT = re.compile(r"[pnµμum][AW]|lu?x")
 
 
 def find_separator(lines: list[str]) -> str:
@@ -36,7 +40,21 @@ def must_be_decimals(lines: list[str]) -> bool:
 def _merit(lines: list[str], separator: str) -> float:
     if separator != NONE and not any(separator in line.strip() for line in lines):
         return -1.0
+    if 2 * sum(_leaves_cells_joined(line, separator) for line in lines) > len(lines):
+        return 0.0
     return round(_share_of_values(lines, separator), 1)
+
+
+def _leaves_cells_joined(line: str, separator: str) -> bool:
+    """Whether a line ends like ``0.5 512 rest``, which must not pass for one like ``1 512 mV``."""
+    cells = split(line, separator)
+    found = cells and is_value(cells[-1]) and _NUMBERS_AND_WORD.fullmatch(cells[-1])
+    if not found:
+        return False
+    is_label = not (is_unit(found["word"]) or _UNIT_OF_LIGHT.fullmatch(found["word"]))
+    if " " not in found["numbers"]:
+        return is_label and separator == NONE
+    return is_label or not _SPACED_THOUSANDS.fullmatch(found["numbers"])
 
 
 def _share_of_values(lines: list[str], separator: str) -> float:
