@@ -5,6 +5,7 @@ Start at ``reader``. A recording is read in three steps:
 - ``formats`` has the table of formats, and tells which one a ``file.File`` has.
 - That format returns a ``source.Source``, which lists the channels. Most go by way of a ``table``,
   which comes from ``text`` or from ``parsers``, and whose rate ``clock`` works out.
+  ``joining`` puts the tables of a recording that has several on one time base.
 - ``choose`` picks the PPG, acceleration and ECG among them, and loads them as a ``Recording``.
 
 ``limits`` bounds the memory that a file may take. Apart from recordings, ``sleep_scoring`` reads

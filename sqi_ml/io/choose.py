@@ -1,6 +1,7 @@
 """From a file's channels to the PPG, acceleration and ECG of a Recording."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -53,11 +54,7 @@ def choose(
     if not source.channels:
         raise InputError("it holds no signals. Pass the file with the PPG waveform.")
     notes: list[str] = []
-    if ppg:
-        found = [names.named(source.channels, ppg, "ppg")]
-    else:
-        found = _ppg_candidates(source, fs, notes)
-    factor = _rate_factor(found[0], fs, source, notes)
+    found, factor = _ppg_and_rate_factor(source, fs, ppg, notes)
     timed = {channel: _timed(channel, fs, factor, limits) for channel in source.channels}
     best, pulse = _clearest([timed[channel] for channel in found], notes, source.explanations)
     if turns := probes.signals_taking_turns(pulse.samples, pulse.fs):
@@ -101,13 +98,14 @@ def choose_spo2(
 
     ``fs`` and ``ppg`` are as for ``choose``, so that it gets the same time base.
     """
-    for channel in filter(names.is_spo2, source.channels):
-        if channel.fs is None and fs is None:
+    found = list(filter(names.is_spo2, source.channels))
+    for channel in _timed_as_the_ppg(found, source, limits, fs, ppg):
+        if channel.fs is None:
             raise InputError(
                 f"the SpO2 has no time column and no rate. Give the rate with {option('fs')}.",
                 needs="fs",
             )
-        signal = _timed(channel, fs, _rate_factor_beside_ppg(source, fs, ppg), limits).as_signal()
+        signal = channel.as_signal()
         values = signal.samples
         fractions = np.sum((values > 0.5) & (values <= 1.005)) > np.sum(values > 1.005)
         percent = values * 100 if fractions and probes.varies(values) else values
@@ -124,22 +122,28 @@ def choose_breathing(
     """The channel of this name, or else the first that is named like a breathing signal, if any."""
     channels = source.channels
     found = [names.named(channels, name)] if name else list(filter(names.is_breathing, channels))
-    if not found:
-        return None
-    return _timed(found[0], fs, _rate_factor_beside_ppg(source, fs, ppg), limits).as_signal()
+    return _timed_as_the_ppg(found, source, limits, fs, ppg)[0].as_signal() if found else None
 
 
-def _rate_factor_beside_ppg(source: Source, fs: float | None, ppg: str | None) -> float:
-    """The factor that ``choose`` puts on the file's rates, for a channel that is read later."""
-    if fs is None or not any(channel.fs for channel in source.channels):
-        return 1.0
-    try:
-        found = [names.named(source.channels, ppg)] if ppg else _ppg_candidates(source, fs, [])
-    except InputError:  # the file has no PPG whose rate ``fs`` could mend
-        return 1.0
-    if any(math.isclose(fs, one.fs, rel_tol=_SAME_RATE) for one in found if one.fs):
-        return 1.0
-    return _rate_factor(found[0], fs, source, [])
+def _timed_as_the_ppg(
+    channels: list[Channel], source: Source, limits: Limits, fs: float | None, ppg: str | None
+) -> list[Channel]:
+    """Channels that are read apart from the PPG, at the rates that ``choose`` would give them."""
+    factor = 1.0
+    if fs is not None and any(channel.fs for channel in channels):
+        with suppress(InputError):  # the file has no PPG whose rate ``fs`` could mend
+            _, factor = _ppg_and_rate_factor(source, fs, ppg, [])
+    return [_timed(channel, fs, factor, limits) for channel in channels]
+
+
+def _ppg_and_rate_factor(
+    source: Source, fs: float | None, ppg: str | None, notes: list[str]
+) -> tuple[list[Channel], float]:
+    """The channels that may be the PPG, and the factor that they put on all of the file's rates."""
+    found = (
+        [names.named(source.channels, ppg, "ppg")] if ppg else _ppg_candidates(source, fs, notes)
+    )
+    return found, _rate_factor(found, fs, source, notes)
 
 
 def _ppg_candidates(source: Source, fs: float | None, notes: list[str]) -> list[Channel]:
@@ -241,8 +245,9 @@ def _may_be_waveform(channel: Channel, fs: float | None) -> bool:
     return rate >= MIN_PPG_FS_HZ and probes.is_waveform(channel.load(), check_rate(rate))
 
 
-def _rate_factor(pulse: Channel, fs: float | None, source: Source, notes: list[str]) -> float:
+def _rate_factor(found: list[Channel], fs: float | None, source: Source, notes: list[str]) -> float:
     """The factor on the file's rates: 1, unless its PPG rate is implausible and ``fs`` mends it."""
+    pulse = found[0]
     if fs is None:
         if pulse.fs is None:
             raise _no_rate([pulse], source)
@@ -254,9 +259,10 @@ def _rate_factor(pulse: Channel, fs: float | None, source: Source, notes: list[s
     if pulse.fs is None or math.isclose(fs, pulse.fs, rel_tol=_SAME_RATE):
         return 1.0
     stated = f"gives the PPG's rate as {pulse.fs:.6g} Hz"
+    is_of_another_ppg = any(math.isclose(fs, c.fs or 0, rel_tol=_SAME_RATE) for c in found)
     if pulse.fs < MIN_PPG_FS_HZ:
         problem = "too low for a waveform"
-    elif _only_pulses_at(pulse, fs):
+    elif not is_of_another_ppg and _only_pulses_at(pulse, fs):
         problem = "at which it shows no pulse"
     else:
         notes.append(

@@ -1,14 +1,14 @@
 """What every format's reader returns: a list of channels, none of them loaded yet."""
 
 import errno
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime, time
 
 from sqi_ml._arrays import Floats
 from sqi_ml.errors import InputError
-from sqi_ml.recording import MAX_DURATION_S, Marks, Signal, adopt_samples
+from sqi_ml.recording import Marks, Signal, adopt_samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,34 +70,6 @@ class Source:
             return Marks(problem=str(getattr(error, "strerror", None) or error))
 
 
-def joined(main: Source, others: Sequence[Source]) -> Source:
-    """The channels of several tables that one clock has stamped, on the time base of the first."""
-    channels, warnings = list(main.channels), list(main.warnings)
-    for other in others:
-        later_s = seconds_later(other, main)
-        if abs(later_s) > MAX_DURATION_S:
-            warnings.append(f"{other.channels[0].name!r} was left out: it is from another time.")
-            continue
-        channels += [replace(one, start_s=one.start_s + later_s) for one in other.channels]
-        warnings += other.warnings
-    return replace(main, channels=channels, warnings=warnings)
-
-
-def seconds_later(other: Source, main: Source) -> float:
-    """How long after ``main`` a source starts. A local time is taken to be in the other's zone."""
-    if main.clock_s is None or other.clock_s is None:
-        return 0.0
-    later_s = other.clock_s - main.clock_s
-    if main.has_local_stamps != other.has_local_stamps:
-        later_s += _utc_offset_s(other) - _utc_offset_s(main)
-    return later_s
-
-
-def _utc_offset_s(source: Source) -> float:
-    offset = source.start_time.utcoffset() if source.start_time else None
-    return offset.total_seconds() if offset else 0.0
-
-
 @contextmanager
 def parsing(what: str) -> Iterator[None]:
     """Turn a parser's failure into a message. On damaged bytes, libraries raise anything."""
@@ -114,6 +86,15 @@ def parsing(what: str) -> Iterator[None]:
 def is_disk_full(error: OSError) -> bool:
     """Whether a write found no room. A reader writes only to the temporary folder."""
     return error.errno in (errno.ENOSPC, errno.EDQUOT)
+
+
+def why_left_out(error: InputError | OSError) -> str:
+    """Why a recording is read without a file beside it. A full disk is no reason, and is raised."""
+    if not isinstance(error, OSError):
+        return str(error)
+    if is_disk_full(error):
+        raise error
+    return str(error.strerror)
 
 
 def damaged(what: str) -> InputError:

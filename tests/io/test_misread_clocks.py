@@ -10,9 +10,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sqi_ml import read
 from sqi_ml.errors import InputError
+from sqi_ml.io.choose import choose, choose_spo2
+from sqi_ml.io.limits import Limits
 from sqi_ml.io.reader import read_breathing, read_spo2
+from sqi_ml.io.source import Channel, Source
 from sqi_ml.options import ReadOptions
 from sqi_ml.simulate import Simulation
+from tests.io import writers
+from tests.support import cli
 
 FS = 25
 PPG = np.round(Simulation(600, fs=FS).run().recording.ppg.samples, 4)
@@ -322,3 +327,69 @@ def test_spo2_is_mended_with_the_ppg_even_if_another_channel_states_the_given_ra
     signals = [edfio.EdfSignal(x, fs, label=name) for name, (x, fs) in stated.items()]
     edfio.Edf(signals).write(tmp_path / "slow.edf")
     assert read_spo2(tmp_path / "slow.edf", ReadOptions(FS)).fs == pytest.approx(1)
+
+
+def test_the_rate_that_a_second_ppg_states_mends_neither_the_ppg_nor_the_spo2():
+    stated = {"ppg1": (PPG, 100 * FS), "ppg2": (PPG, FS), "spo2": (97 + np.sin(np.arange(600)), 1)}
+    source = Source([Channel(name, fs, x.copy) for name, (x, fs) in stated.items()])
+    ppg = choose(source, "", Limits(), fs=FS).ppg
+    assert (ppg.name, ppg.fs, choose_spo2(source, Limits(), FS).fs) == ("ppg2", FS, 1)
+
+
+def arrays(folder, **clocks):
+    """A file with a PPG for each clock, of which only ``wrist`` has a pulse."""
+    noise = np.random.default_rng(0).normal(size=len(PPG))
+    variables = {f"{site}_time": time for site, time in clocks.items()}
+    variables |= {f"{site}_ppg": PPG if site == "wrist" else noise for site in clocks}
+    return writers.write_npz(folder, variables)
+
+
+def test_naming_a_ppg_among_arrays_does_not_move_second_0(tmp_path):
+    path = arrays(tmp_path, wrist=30 + TIME_S, ear=TIME_S)
+    assert [read(path, ppg=name).ppg.start_s for name in (None, "wrist_ppg")] == [30, 30]
+
+
+def test_an_array_from_another_time_does_not_displace_the_first_ppg(tmp_path):
+    found = read(arrays(tmp_path, wrist=UNIX_S, ear=TIME_S))
+    assert (found.ppg.name, found.start_time.timestamp()) == ("wrist_ppg", UNIX_S[0])
+
+
+def test_naming_a_light_of_an_emotibit_does_not_move_second_0(tmp_path):
+    path = writers.write_emotibit_parsed(tmp_path)
+    header, *rows = path.read_text().splitlines(keepends=True)
+    path.write_text("".join([header, *rows[50:]]))
+    starts_s = [read(path, ppg=name).ppg.start_s for name in (None, "PI")]
+    assert starts_s == pytest.approx([2, 2])
+
+
+def test_info_gives_each_signal_its_time_column_and_its_start(written):
+    path = written(ecg_time=5 + ROWS / 100, ecg=np.sin(ROWS), ppg_time=2 + TIME_S, ppg=PPG)
+    told = cli("info", path).out
+    assert "For 'ppg': The time is the column 'ppg_time'" in told
+    assert "For 'ecg': The time is the column 'ecg_time'" in told
+    assert "Second 0 is the start of 'ppg'." in told
+    assert "For 'ecg': The first row is at 3 s." in told
+
+
+def test_info_says_why_a_time_column_was_not_used_and_which_gave_the_date(written):
+    dates = stamps("2024-03-15 12:00").floor("s")
+    path = written(timestamp=dates, time_s=TIME_S, time="soon", ppg=PPG)
+    told = cli("info", path).out
+    assert "The time column 'time' holds 'soon', which is not a time, so it was not used." in told
+    assert "The date and time of the start are those in 'timestamp'." in told
+
+
+def test_every_signal_that_is_left_out_with_its_clock_is_named(written):
+    path = written(timestamp=UNIX_S, ppg=PPG, t2=ROWS / 50, ecg=np.sin(ROWS), resp=np.cos(ROWS))
+    assert "'ecg', 'resp'" in read(path).warnings[0]
+
+
+def test_a_signal_whose_own_clock_is_unusable_is_not_timed_by_that_of_another(written):
+    path = written(ppg_time=ROWS, ppg=PPG, ecg_time=ROWS / 100, ecg=np.sin(ROWS))
+    with pytest.raises(InputError, match="time column 'ppg_time'"):
+        read(path)
+    found = read(path, fs=FS)
+    assert (found.ppg.fs, found.ecg.fs) == (FS, 100)
+    found = read(written(ppg_time=TIME_S, ppg=PPG, ecg_time=ROWS, ecg=np.sin(ROWS)))
+    assert (found.ppg.fs, found.ecg) == (FS, None)
+    assert "time column 'ecg_time'" in found.warnings[0]

@@ -10,6 +10,7 @@ import numpy as np
 
 from sqi_ml.io.clock.columns import Roles
 from sqi_ml.io.clock.order import usual_step
+from sqi_ml.io.clock.stamps import Stamps
 from sqi_ml.io.clock.units import words
 from sqi_ml.io.table import Column
 
@@ -26,7 +27,12 @@ def split_by_clock(roles: Roles) -> list[Roles]:
     groups = by_name if is_named else _by_place(clocks, roles)
     titles = {tuple(words(clock.name)) for clock in clocks}
     is_same_name = len(titles) == 1 and titles != {("column",)}
-    if not all(groups) or not _differ(clocks, roles, by_any=is_named or is_same_name):
+    probes = [stamps for clock in clocks if (stamps := roles.probe(clock))]
+    if len(probes) == len(clocks):
+        are_apart = _differ(probes, by_any=is_named or is_same_name)
+    else:  # a signal that is named for an unusable clock must not be timed by another's
+        are_apart = is_named and bool(probes)
+    if not (all(groups) and are_apart):
         return [roles]
     groups[0] += [signal for signal in roles.signals if all(signal not in g for g in groups)]
     pairs = zip(groups, clocks, strict=True)
@@ -46,11 +52,8 @@ def _by_place(clocks: Sequence[Column], roles: Roles) -> list[list[Column]]:
     return [[signal for signal, owner in owned if owner == n] for n in range(len(clocks))]
 
 
-def _differ(clocks: Sequence[Column], roles: Roles, *, by_any: bool) -> bool:
+def _differ(probes: Sequence[Stamps], *, by_any: bool) -> bool:
     """Whether the clocks run at different rates, or, with ``by_any``, show any different times."""
-    probes = [stamps for clock in clocks if (stamps := roles.probe(clock))]
-    if len(probes) < len(clocks):
-        return False
     for first, other in pairwise(probes):
         is_same = np.array_equal(first.time_s, other.time_s, equal_nan=True)
         if by_any and not (is_same and first.origin == other.origin):

@@ -18,11 +18,11 @@ from sqi_ml.io.clock.repairs import repair
 from sqi_ml.io.clock.stamps import PROBE_ROWS, Stamps, UnclearClockError
 from sqi_ml.io.clock.wearers import one_wearer
 from sqi_ml.io.file import File
+from sqi_ml.io.joining import joined
 from sqi_ml.io.limits import Limits
 from sqi_ml.io.names import name_meant, says_ppg
-from sqi_ml.io.source import Channel, Source, joined, seconds_later
+from sqi_ml.io.source import Channel, Source
 from sqi_ml.io.table import Column
-from sqi_ml.recording import MAX_DURATION_S
 
 OWN_RATE_HOLES = 0.15
 """A column has a rate of its own if over this share of its samples precede an empty cell."""
@@ -58,37 +58,25 @@ def source_from_table(
     roles = one_wearer(columns, file, explanations, warnings)
     if not roles.signals:
         raise InputError("there is no column of samples. Export the waveform, a sample to a row.")
-    source = _timed_and_joined(split_by_clock(roles), file, stated, explanations)
-    return replace(
-        source, warnings=warnings + source.warnings, explanations=explanations + source.explanations
-    )
-
-
-def _timed_and_joined(
-    parts: list[Roles], file: File, stated: StatedRate | None, explanations: list[str]
-) -> Source:
-    """Time each part of a table by its own clock. Second 0 is the first sample of any PPG."""
-    if len(parts) == 1:
-        return _by_its_best_clock(parts[0], file, stated)
-    explanations.append(f"It has {len(parts)} time columns, each for its own signals.")
-    with_ppg = _parts_with_ppg(parts, None)
-    main = (_parts_with_ppg(parts, file.ppg) or parts)[0]
+    parts = split_by_clock(roles)
+    if len(parts) > 1:
+        explanations.append(f"Its signals are timed by {len(parts)} columns, each for its own.")
+    main = _part_with_ppg(parts, file.ppg)
     # A rate that is known is the PPG's alone.
-    sources = {main: _by_its_best_clock(main, file, stated)}
-    for part in parts:
-        if part is not main:
-            sources[part] = _by_its_best_clock(part, replace(file, fs=None), None)
-    # Which PPG is asked for must not move second 0, to which epochs and other signals are tied.
-    lead_s = {part: seconds_later(sources[main], sources[part]) for part in (main, *with_ppg)}
-    first = max((part for part in lead_s if lead_s[part] <= MAX_DURATION_S), key=lead_s.__getitem__)
-    source = joined(sources[first], [one for part, one in sources.items() if part is not first])
-    return replace(source, explanations=sources[main].explanations)
+    sources = [_by_its_best_clock(main, file, stated)]
+    sources += [_by_its_best_clock(p, replace(file, fs=None), None) for p in parts if p is not main]
+    source = joined(sources, sources[0])
+    explanations += source.explanations
+    if source.clock_name:  # without one, they are warnings
+        explanations += [f"The {problem}, so it was not used." for problem in _problems(roles)]
+    return replace(source, warnings=warnings + source.warnings, explanations=explanations)
 
 
-def _parts_with_ppg(parts: list[Roles], ppg: str | None) -> list[Roles]:
+def _part_with_ppg(parts: list[Roles], ppg: str | None) -> Roles:
+    """The part that holds the named signal, or else the first PPG. Failing that, the first."""
     names = [signal.name for part in parts for signal in part.signals]
-    wanted = {name_meant(ppg, names)} if ppg else set(filter(says_ppg, names))
-    return [part for part in parts if any(signal.name in wanted for signal in part.signals)]
+    wanted = name_meant(ppg, names) if ppg else next(filter(says_ppg, names), None)
+    return next((p for p in parts if any(s.name == wanted for s in p.signals)), parts[0])
 
 
 def _by_its_best_clock(roles: Roles, file: File, stated: StatedRate | None) -> Source:
@@ -99,6 +87,10 @@ def _by_its_best_clock(roles: Roles, file: File, stated: StatedRate | None) -> S
         except UnclearClockError as error:
             roles.unclear[clock.name] = str(error)
     return _untimed(roles, stated, file.limits)
+
+
+def _problems(roles: Roles) -> list[str]:
+    return [f"time column {name!r} {reason}" for name, reason in roles.unclear.items()]
 
 
 def _by_clock(
@@ -127,14 +119,14 @@ def _by_clock(
         load, start_s = partial(grid.resample, signal), grid.first_s - shared.first_s
         channels.append(Channel(signal.name, grid.fs, load, signal.unit, start_s))
     how = "keep their values" if shared.keeps_samples else "were interpolated onto an even grid"
-    passed_over = ", ".join(repr(other.name) for other in roles.clocks if other is not clock)
+    passed_over = ", ".join(repr(c.name) for c in roles.clocks[roles.clocks.index(clock) + 1 :])
     explanations = [
         f"The time is the column {clock.name!r}, read as {stamps.reading}. Its rows {how}."
-        + f" It is steadier or surer than {passed_over}." * bool(passed_over)
+        + f" It is at least as steady as {passed_over}, or surer." * bool(passed_over)
     ]
     source = Source(
         channels,
-        stamps.moment(shared.first_s) or _any_start(roles),
+        stamps.moment(shared.first_s) or _any_start(roles, explanations),
         warnings + [text for text in (stamps.warning, coarse_warning) if text],
         explanations=explanations,
         clock_s=shared.first_s + _origin_s(stamps),
@@ -213,11 +205,14 @@ def _has_own_rate(is_filled: Bools, steps_s: Floats) -> bool:
     return bool(np.median(own_steps_s[np.diff(rows) > 1]) < 1.5 * np.median(own_steps_s))
 
 
-def _any_start(roles: Roles) -> datetime | None:
+def _any_start(roles: Roles, explanations: list[str]) -> datetime | None:
     """The start time from any time column with dates, for when the steadiest one has none."""
-    probes = filter(None, map(roles.probe, roles.clocks))
-    moments = (stamps.moment(float(np.fmin.reduce(stamps.time_s))) for stamps in probes)
-    return next(filter(None, moments), None)
+    for clock in roles.clocks:
+        stamps = roles.probe(clock)
+        if stamps and (start := stamps.moment(float(np.fmin.reduce(stamps.time_s)))):
+            explanations.append(f"The date and time of the start are those in {clock.name!r}.")
+            return start
+    return None
 
 
 def _origin_s(stamps: Stamps) -> float:
@@ -237,7 +232,7 @@ def _untimed(roles: Roles, stated: StatedRate | None, limits: Limits) -> Source:
         for signal in roles.signals
     ]
     rate = f"{fs:g} Hz" if fs else f"the rate given with {option('fs')}"
-    problems = [f"time column {name!r} {reason}" for name, reason in roles.unclear.items()]
+    problems = _problems(roles)
     warnings = [
         f"The {problem}, so it was not used. Rows are taken as evenly spaced, at {rate}."
         for problem in problems

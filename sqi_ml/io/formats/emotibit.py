@@ -13,7 +13,8 @@ from sqi_ml.errors import InputError
 from sqi_ml.io.clock import source_from_table
 from sqi_ml.io.clock.order import usual_step
 from sqi_ml.io.file import File
-from sqi_ml.io.source import Source, joined
+from sqi_ml.io.joining import joined
+from sqi_ml.io.source import Source
 from sqi_ml.io.table import Column
 from sqi_ml.io.text import read_table
 
@@ -114,8 +115,7 @@ def _stream(tag: str, rows: np.ndarray, file: File) -> Source:
 
 
 def _joined(sources: list[Source], file: File) -> Source:
-    """Second 0 is the first sample of light."""
+    """Second 0 is the first sample of any light."""
     wanted = [file.ppg.upper()] if file.ppg else _LIGHTS
-    lights = [one for one in sources if one.channels[0].name in wanted] or sources
-    main = min(lights, key=lambda source: source.clock_s or 0)
-    return joined(main, [source for source in sources if source is not main])
+    main = next((one for one in sources if one.channels[0].name in wanted), sources[0])
+    return joined(sources, main, _LIGHTS.__contains__)

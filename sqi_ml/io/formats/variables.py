@@ -21,8 +21,9 @@ from sqi_ml.io.choose import MOST_UNNAMED
 from sqi_ml.io.clock import StatedRate, source_from_table
 from sqi_ml.io.clock.units import SECONDS_PER, hints_at_time, names_time, words
 from sqi_ml.io.file import File
+from sqi_ml.io.joining import joined
 from sqi_ml.io.parsers.findings import LEAST_SAMPLES, Key
-from sqi_ml.io.source import Source, joined
+from sqi_ml.io.source import Source
 from sqi_ml.io.table import Column, columns_of
 from sqi_ml.recording import MAX_FS_HZ
 
@@ -89,16 +90,11 @@ def source_from_variables(variables: Variables, file: File, warnings: list[str])
             f"Arrays of another length than the PPG were left out, since no rate is given for "
             f"them: {', '.join(map(repr, untimed[:10]))}.{taken}"
         )
-    # Second 0 is the first sample of any PPG. The warnings of unrelated tables would only confuse.
-    first = min((sources[t] for t in wanted if t in sources), key=_clock_s, default=sources[main])
-    others = [
-        s
-        if t in wanted or any(names.says_acc_or_ecg(c.name) for c in s.channels)
-        else replace(s, warnings=[])
-        for t, s in sources.items()
-        if s is not first
-    ]
-    source = joined(first, others)
+    for timing, source in sources.items():
+        is_read = any(names.says_acc_or_ecg(channel.name) for channel in source.channels)
+        if not (is_read or timing in (main, *wanted)):
+            source.warnings.clear()  # those of unrelated tables would only confuse
+    source = joined(list(sources.values()), sources[main])
     return replace(
         source,
         start_time=source.start_time or _start_time(variables),
@@ -123,10 +119,6 @@ def _source(timing: _Timing, columns: list[Column], variables: Variables, file: 
         )
     channels = [replace(c, start_s=c.start_s + timing.start_s) for c in source.channels]
     return replace(source, channels=channels)
-
-
-def _clock_s(source: Source) -> float:
-    return source.clock_s or 0.0
 
 
 def _is_wanted(name: str, file: File) -> bool:
