@@ -20,7 +20,7 @@ from sqi_ml.io.limits import Limits
 from sqi_ml.io.reader import read_within
 from sqi_ml.options import Options, ReadOptions
 from sqi_ml.recording import adopt_samples
-from sqi_ml_serving.problems import unavailable
+from sqi_ml_serving.problems import raising_shortages, unavailable
 from sqi_ml_serving.requests import Axes, BinaryOptions, FileOptions, Series, Signals
 from sqi_ml_serving.spool import has_temporary_folder
 
@@ -82,7 +82,7 @@ def from_upload(
     """
     if not has_temporary_folder():
         raise HTTPException(422, "This server has no folder for uploads. Send the samples instead.")
-    with tempfile.TemporaryDirectory(prefix="sqi-ml-") as folder:
+    with raising_shortages(), tempfile.TemporaryDirectory(prefix="sqi-ml-") as folder:
         paths, fields = _save_form(parts, content_type, Path(folder))
         own = FileOptions.model_validate(fields).model_dump(exclude_unset=True)
         if "epochs" in paths:

@@ -2,7 +2,8 @@
 
 import errno
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from http import HTTPStatus
 
 from fastapi import Request, Response
@@ -114,9 +115,27 @@ def explain(error: Exception, request_id: str) -> Exception:
         return error
     log.error("failure", exc_info=error, extra={"fields": {"request_id": request_id}})
     lacks_memory = isinstance(error, MemoryError) or _NO_MEMORY.search(str(error))
-    if lacks_memory or (isinstance(error, OSError) and error.errno in _SHORTAGES):
+    if lacks_memory or _is_shortage(error):
         return unavailable("The server is short of memory or disk space.", large=True)
     return HTTPException(500, f"A fault in sqi-ml. Its log has it under {request_id}.")
+
+
+@contextmanager
+def raising_shortages() -> Iterator[None]:
+    """Let a shortage that a reader has reworded be seen as one, since the file is not to blame."""
+    try:
+        yield
+    except InputError as error:
+        cause = error.__context__
+        while cause and not _is_shortage(cause):
+            cause = cause.__context__
+        if cause:
+            raise cause from None
+        raise
+
+
+def _is_shortage(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in _SHORTAGES
 
 
 def respond(error: Exception) -> Response:

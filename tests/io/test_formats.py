@@ -223,3 +223,25 @@ def test_device_files(data, file, ppg, fs, acc, ecg):
 def test_the_other_polar_files_hold_no_ppg(data, file):
     with pytest.raises(InputError, match="cannot tell which is the PPG"):
         read(data / "files/polar" / file)
+
+
+@pytest.mark.parametrize(
+    ("write", "name"),
+    [
+        (write_e4, "BVP.csv"),
+        (write_e4, "ACC.csv"),
+        (writers.write_biopac, "a.txt"),
+        (writers.write_labchart, "a.txt"),
+        (writers.write_tics, "a_PULS.log"),
+        (writers.write_emotibit_parsed, "a_PI.csv"),
+        (writers.write_emotibit_parsed, "a_PR.csv"),
+    ],
+)
+def test_a_garbled_cell_is_told_in_each_format_of_text(tmp_path, write, name):
+    path = write(tmp_path)
+    lines = (tmp_path / name).read_text().splitlines()
+    lines[300] = lines[300].rstrip() + "x!"
+    (tmp_path / name).write_text("\n".join([*lines, ""]))
+    (warning,) = (text for text in read(path).warnings if "is not a number" in text)
+    assert "x!" in warning
+    assert warning.startswith("ACC.csv: ") == (name == "ACC.csv")

@@ -1,5 +1,8 @@
 import errno
+import json
+import resource
 import shutil
+import subprocess
 
 import edfio
 import numpy as np
@@ -8,8 +11,10 @@ import pytest
 from sqi_ml import read
 from sqi_ml.errors import InputError
 from sqi_ml.io.epochs import read_epochs
-from sqi_ml.io.parsers.findings import Findings
+from sqi_ml.io.formats import e4
+from sqi_ml.io.parsers import __main__ as parser
 from sqi_ml.simulate import Simulation
+from tests.io import writers
 
 
 @pytest.fixture(scope="module")
@@ -53,18 +58,52 @@ def test_a_jump_in_the_time_column_stays_a_gap(tmp_path, recording):
     np.testing.assert_allclose(ppg.samples[640:], recording.ppg.samples[640:])
 
 
-def test_a_full_temporary_folder_is_not_taken_for_a_damaged_file(tmp_path, monkeypatch):
-    def write(*_, **__):
-        raise OSError(errno.ENOSPC, "No space left on device")
+def no_room(*_, **__):
+    raise OSError(errno.ENOSPC, "No space left on device")
 
+
+def test_a_full_temporary_folder_is_not_taken_for_a_damaged_file(tmp_path, monkeypatch):
     (tmp_path / "a.csv").write_text("ppg\n1\n2\n")
     packed = shutil.make_archive(tmp_path / "a", "zip", tmp_path, "a.csv")
-    monkeypatch.setattr(shutil, "copyfileobj", write)
-    monkeypatch.setattr(np, "save", write)
+    monkeypatch.setattr(shutil, "copyfileobj", no_room)
     with pytest.raises(InputError, match=r"a\.zip: the temporary folder has no room"):
         read(packed)
+
+
+@pytest.mark.parametrize(
+    ("write", "failing"),
+    [
+        (writers.write_npz, "numpy.save"),
+        (writers.write_npz, "pathlib.Path.write_text"),
+        (writers.write_excel, "csv.writer"),
+    ],
+    ids=["an array", "the answer", "a sheet"],
+)
+def test_a_parser_that_finds_no_room_says_so(tmp_path, monkeypatch, write, failing):
+    def run_here(command, **_):
+        try:
+            parser.main(**json.loads(command[-1]))
+        except SystemExit as end:
+            return subprocess.CompletedProcess(command, end.code)
+        except OSError:
+            return subprocess.CompletedProcess(command, 1)
+        return subprocess.CompletedProcess(command, 0)
+
+    path = write(tmp_path)
+    monkeypatch.setattr(subprocess, "run", run_here)
+    monkeypatch.setattr(resource, "setrlimit", lambda *_: None)
+    monkeypatch.setattr(failing, no_room)
     with pytest.raises(InputError, match="the temporary folder has no room"):
-        Findings(tmp_path, 10**6, is_alone=True).add(("ppg",), np.zeros(100))
+        read(path)
+
+
+def test_a_full_temporary_folder_does_not_cost_a_recording_its_acceleration(tmp_path, monkeypatch):
+    def read_table(file, skip_lines, real=e4.read_table):
+        return no_room() if file.path.name == "ACC.csv" else real(file, skip_lines)
+
+    monkeypatch.setattr(e4, "read_table", read_table)
+    with pytest.raises(InputError, match="the temporary folder has no room"):
+        read(writers.write_e4(tmp_path))
 
 
 def test_a_file_of_epochs_may_be_given_from_the_home_folder(tmp_path, monkeypatch):

@@ -1,16 +1,20 @@
 """Large requests against a real server: their queue, their memory, and their being abandoned."""
 
+import asyncio
 import errno
 import gzip
 import json
 import shutil
+from types import SimpleNamespace
 
+import httpx
 import numpy as np
 import pandas as pd
 import psutil
 import pytest
 
 from sqi_ml import Recording, Signal, assess
+from sqi_ml_serving.app import create_app
 from sqi_ml_serving.problems import Problem, explain
 from tests.io import writers
 from tests.release.released import TRAINED_MODEL
@@ -235,3 +239,19 @@ def test_a_shortage_is_no_fault(error, status):
     described = Problem.of(explain(error, "call-1"))
     assert described.status == status
     assert "private" not in described.detail
+
+
+@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EDQUOT, errno.EMFILE])
+def test_a_shortage_while_an_upload_is_read_is_not_the_clients_fault(tmp_path, monkeypatch, code):
+    def unpack(*_):
+        raise OSError(code, "A shortage")
+
+    async def upload():  # to a service in this process, which the mock reaches
+        async with httpx.AsyncClient(transport=httpx.ASGITransport(create_app())) as here:
+            return await here.post("http://localhost/v1/assess/file", files=files)
+
+    files = {"file": ("a.zip", writers.write_zip(tmp_path).read_bytes())}
+    monkeypatch.setattr("sqi_ml.io.archive.shutil", SimpleNamespace(copyfileobj=unpack))
+    answer = asyncio.run(upload())
+    assert "short of memory or disk space" in problem(answer, 503)
+    assert answer.headers["Retry-After"]

@@ -12,9 +12,9 @@ from sqi_ml._arrays import Floats
 from sqi_ml.errors import InputError
 from sqi_ml.io.csv_tables import decode
 from sqi_ml.io.file import File
-from sqi_ml.io.source import Channel, Source, parsing
+from sqi_ml.io.source import Channel, Source, parsing, why_left_out
 from sqi_ml.io.table import Column
-from sqi_ml.io.text import read_table
+from sqi_ml.io.text import TextTable, read_table
 from sqi_ml.recording import Marks, check_rate
 
 PARTS = ("bvp.csv", "acc.csv", "eda.csv", "temp.csv", "hr.csv", "ibi.csv", "tags.csv")
@@ -69,10 +69,11 @@ def open_export(file: File) -> Source:
             f"it is an Empatica E4's list of {_other_part(file)}, not a PPG. Pass BVP.csv from the "
             "same export, or its whole folder or zip."
         )
-    start, fs, (bvp,) = _part(file, width=1)
-    name = file.path.name
+    start, fs, table = _part(file, width=1)
+    (bvp,), name = table.columns, file.path.name
     with parsing(f"the start time of {name}"):
         source = Source([Channel("BVP", fs, lambda: bvp[1:])], datetime.fromtimestamp(start, UTC))
+    source.warnings.extend(table.warnings)
     if file.top is None or "bvp" not in name.lower():
         return source
     source = replace(source, read_marks=partial(_marks, _sibling(file.path, "tags"), start))
@@ -80,16 +81,16 @@ def open_export(file: File) -> Source:
     try:
         if acc_path is None:
             raise InputError("there is no ACC.csv beside the BVP.")
-        acc_start, acc_fs, axes = _part(file.beside(acc_path), width=3)
-        if not -(len(axes[0]) - 1) / acc_fs < acc_start - start < (len(bvp) - 1) / fs:
+        acc_start, acc_fs, acc = _part(file.beside(acc_path), width=3)
+        if not -(len(acc.columns[0]) - 1) / acc_fs < acc_start - start < (len(bvp) - 1) / fs:
             raise InputError(f"{acc_path.name} is from another time than the BVP.")
     except (InputError, OSError) as error:
-        cause = error.strerror if isinstance(error, OSError) else error
-        source.warnings.append(f"The acceleration was not read: {cause}")
+        source.warnings.append(f"The acceleration was not read: {why_left_out(error)}")
         return source
+    source.warnings.extend(f"{acc_path.name}: {warning}" for warning in acc.warnings)
     source.channels.extend(
         Channel(f"ACC {axis}", acc_fs, partial(_in_g, counts), "g", acc_start - start)
-        for axis, counts in zip("XYZ", axes, strict=True)
+        for axis, counts in zip("XYZ", acc.columns, strict=True)
     )
     return source
 
@@ -127,19 +128,20 @@ def _in_g(counts: Column) -> Floats:
     return samples
 
 
-def _part(file: File, width: int) -> tuple[float, float, list[Column]]:
-    """The start, the rate and the columns. The rate stays in row 0, so that empty rows are kept."""
+def _part(file: File, width: int) -> tuple[float, float, TextTable]:
+    """The start, the rate and the table. The rate stays in row 0, so that empty rows are kept."""
     name = file.path.name
     if not file.head.strip() or (len(file.lines) == 2 and len(file.head) < 1000):
         raise InputError(f"{name} is empty. Export it again.")
     with parsing(name):
         start, fs = _head(file)
-        columns = read_table(file, skip_lines=1).columns
+        table = read_table(file, skip_lines=1)
+    columns = table.columns
     if len(columns) != width or not all(column.holds_numbers for column in columns):
         count = sum(column.holds_numbers for column in columns)
         raise InputError(f"{name} has {count} columns, not {width}. Export it again.")
     file.limits.check_channel(len(columns[0]) - 1, check_rate(fs))
-    return start, fs, columns
+    return start, fs, table
 
 
 def _head(file: File) -> tuple[float, float]:

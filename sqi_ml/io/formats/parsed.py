@@ -18,7 +18,7 @@ from sqi_ml.io import names
 from sqi_ml.io.file import File
 from sqi_ml.io.formats.variables import Variables, source_from_variables
 from sqi_ml.io.parsers.findings import ANSWER, LEAST_SAMPLES
-from sqi_ml.io.source import Source, damaged
+from sqi_ml.io.source import Source, damaged, is_disk_full
 
 _MOST_PACKING = 1100  # deflate shrinks nothing further
 _OWN_BYTES = 2**30  # for the interpreter and its libraries
@@ -88,7 +88,7 @@ def _parse(
     }
     settings = {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
     with suppress(subprocess.TimeoutExpired):
-        subprocess.run(
+        status = subprocess.run(
             [sys.executable, "-P", "-m", "sqi_ml.io.parsers", json.dumps(task)],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
@@ -96,7 +96,9 @@ def _parse(
             env=os.environ | settings,
             timeout=_BUSY_MACHINE * seconds,
             check=False,
-        )
+        ).returncode
+        if is_disk_full(failure := OSError(status, "The parser failed")):
+            raise failure
     try:
         answer = json.loads(Path(out, ANSWER).read_bytes())
     except (OSError, ValueError):

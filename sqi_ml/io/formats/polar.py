@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sqi_ml.errors import InputError
 from sqi_ml.io.file import File
-from sqi_ml.io.source import Source
+from sqi_ml.io.source import Source, why_left_out
 from sqi_ml.io.text import open_text
 
 _FIRST_ROW = re.compile(rb"Phone timestamp;sensor timestamp \[ns\];.*\n[^;\n]*;(\d{1,20});")
@@ -30,7 +30,7 @@ def open_logger_file(file: File) -> Source:
             raise InputError("it is empty, or does not start with the PPG.")
         acc = open_text(file.beside(beside))
     except (InputError, OSError) as error:
-        cause = error.strerror if isinstance(error, OSError) else error
+        cause = why_left_out(error)
         source.warnings.append(f"The acceleration in {beside.name} was ignored: {cause}")
         return source
     axes = [replace(axis, start_s=(acc_start_ns - start_ns) / 1e9) for axis in acc.channels]

@@ -1,13 +1,12 @@
 """What a parser has found in a file, and how that reaches the process which started it."""
 
+import errno
 import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-
-from sqi_ml.errors import no_temporary_room
 
 Key: TypeAlias = tuple[str, ...]
 """Where a variable lies in its file, such as ``("subject 1", "ppg")``."""
@@ -114,8 +113,7 @@ class Findings:
             try:
                 np.save(self.folder / name, array, allow_pickle=False)
             except OSError:  # NumPy gives a full disk no errno
-                (self.folder / name).unlink(missing_ok=True)  # which leaves room for the answer
-                raise no_temporary_room() from None
+                raise OSError(errno.ENOSPC, "There is no room for an array") from None
             self._variables[key] = {"file": name}
 
 
