@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -63,6 +64,25 @@ def write_with_ecg(folder):
     table = as_table(recording).assign(ecg=recording.ecg.samples)
     table.to_csv(folder / "in.csv", index=False, float_format="%.5f")
     return folder / "in.csv"
+
+
+@pytest.mark.parametrize("is_missing", [False, True])
+def test_the_quick_exit_loses_no_output_handler_or_failure(tmp_path, is_missing):
+    program = (
+        "import atexit, sqi_ml.__main__ as command\n"
+        "atexit.register(print, 'handled', end='')\n"
+        "command.run()"
+    )
+    file = tmp_path / "missing.csv" if is_missing else write_e4(tmp_path)
+    done = subprocess.run(
+        [sys.executable, "-c", program, "assess", file, "--out", tmp_path / "out"],
+        env=os.environ | {"PYTHONUNBUFFERED": ""},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == (2 if is_missing else 0)
+    assert done.stdout.endswith("handled")
+    assert ("Results" in done.stdout) != is_missing
 
 
 @pytest.mark.parametrize("write", [write_with_ecg, write_e4, write_edf])

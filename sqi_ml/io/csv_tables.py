@@ -1,6 +1,7 @@
 """The CSV files of results: how a table is written, and read back with the same values."""
 
 import codecs
+import csv
 import gzip
 import io
 import re
@@ -36,14 +37,16 @@ def write_csv(table: pd.DataFrame, path: Path | io.BufferedIOBase) -> None:
             cells[name] = column.map(as_text, na_action="ignore")
         else:
             cells[name] = column
-    texts = pd.DataFrame(cells)
-    if len(texts) < _MANY_ROWS or len(cells) < 2 or not all(map(_needs_no_quotes, cells.values())):
-        texts.to_csv(path, index=False, lineterminator="\n")
+    if len(table) < _MANY_ROWS or len(cells) < 2 or not all(map(_needs_no_quotes, cells.values())):
+        pd.DataFrame(cells, copy=False).to_csv(path, index=False, lineterminator="\n")
         return
+    header = io.StringIO()
+    csv.writer(header, lineterminator="\n").writerow(cells)
     with path.open("wb") if isinstance(path, Path) else nullcontext(path) as file:
-        texts[:0].to_csv(file, index=False, lineterminator="\n")
-        for first in range(0, len(texts), _ROWS_AT_ONCE):
-            file.write(_as_lines(texts[first : first + _ROWS_AT_ONCE]))
+        file.write(header.getvalue().encode())
+        for first in range(0, len(table), _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            file.write(_as_lines([column.iloc[rows] for column in cells.values()]))
 
 
 def _needs_no_quotes(column: "pd.Series[Any]") -> bool:
@@ -53,10 +56,10 @@ def _needs_no_quotes(column: "pd.Series[Any]") -> bool:
     return not pc.any(pc.match_substring_regex(words, '[,"\r\n]')).as_py()
 
 
-def _as_lines(rows: pd.DataFrame) -> bytes:
+def _as_lines(columns: list["pd.Series[Any]"]) -> bytes:
     """The very bytes that pandas writes of such rows, which Arrow makes several times as fast."""
-    columns = [pc.fill_null(_as_cells(column), "") for _, column in rows.items()]
-    lines: list[str] = pc.binary_join_element_wise(*columns, ",").to_pylist()
+    cells = map(_as_cells, columns)
+    lines: list[str] = pc.binary_join_element_wise(*cells, ",", null_handling="replace").to_pylist()
     return "\n".join([*lines, ""]).encode()
 
 
@@ -73,6 +76,8 @@ def _as_cells(column: "pd.Series[Any]") -> Any:
     # The two libraries turn to exponents at different sizes, and write them differently.
     size = np.abs(values)
     is_extreme = (size >= _PLAIN_SIZES[1]) | ((size > 0) & (size < _PLAIN_SIZES[0]))
+    if not is_extreme.any():
+        return texts
     return pc.replace_with_mask(
         texts, is_extreme, pa.array(values[is_extreme].astype(str), "string")
     )

@@ -13,7 +13,7 @@ from sqi_ml.detect.waveform import prepare
 from sqi_ml.model import folder, scorer_of
 from sqi_ml.model.scorer import Channels, PiecePulses, Probabilities, ScoredPulses
 from sqi_ml.options import Options
-from sqi_ml.pipeline.pieces import cut_into_pieces
+from sqi_ml.pipeline.pieces import cut_into_pieces, map_pieces
 from sqi_ml.pipeline.pulses import measure_pulses, score_pulses
 from sqi_ml.simulate import Simulation
 from sqi_ml.steps import Reach
@@ -30,6 +30,19 @@ def test_margins_follow_the_reach_on_each_side(monkeypatch):
     piece = list(cut_into_pieces(Channels(recording), Reach(42, 4)))[1]
     assert (piece.start_s, piece.end_s) == (100, 200)
     assert piece.wave.seconds(np.array([0, len(piece.wave.raw)])).tolist() == [40, 220]
+
+
+@pytest.mark.parametrize(
+    ("duration_s", "starts_s"),
+    [(1, [0]), (250, [0]), (251, [0, 130]), (600, [0, 150, 300, 450])],
+)
+def test_a_models_pieces_are_alike_and_come_in_pairs(monkeypatch, duration_s, starts_s):
+    monkeypatch.setattr("sqi_ml.pipeline.pieces.PIECE_S", 100)
+    channels = Channels(Recording(Signal(np.zeros(64 * duration_s), 64)))
+    spans_s = map_pieces(lambda piece: (piece.start_s, piece.end_s), channels, Reach(0, 0))
+    assert [start_s for start_s, _ in spans_s] == starts_s
+    assert [end_s for _, end_s in spans_s[:-1]] == starts_s[1:]
+    assert spans_s[-1][1] >= duration_s
 
 
 @pytest.mark.parametrize("hr_bpm", [25, 70])
