@@ -15,9 +15,13 @@ from sqi_ml import ModelError, Recording, Signal, assess
 from sqi_ml.detect.waveform import prepare
 from sqi_ml.dsp.spans import nearest
 from sqi_ml.features import FEATURE_SETS
-from sqi_ml.model.network.graphs import Graphs
+from sqi_ml.model import scorer_of
+from sqi_ml.model.network.graphs import Graphs, rows_of
 from sqi_ml.model.network.scorer import NETWORKS
+from sqi_ml.model.scorer import Channels
+from sqi_ml.options import Options
 from sqi_ml.physiology.tracked_rate import TrackedRate
+from sqi_ml.pipeline.pulses import score_pulses
 from sqi_ml.simulate import Simulation
 from tests.support import assert_same_result, between, cli, serving, write_csv
 
@@ -200,6 +204,24 @@ def test_pieces_give_the_same_rate_as_the_whole(network, monkeypatch, duration_s
     monkeypatch.setattr("sqi_ml.pipeline.pieces.PIECE_S", 100)
     pieces = assess(recording, network, step_s=2, hr_threshold=0).windows
     pd.testing.assert_frame_equal(pieces[columns], whole[columns], rtol=2e-3, atol=0.02)
+
+
+def test_the_last_frame_is_kept_when_the_rate_is_off_by_a_rounding_error(network):
+    samples = Simulation(60).run().recording.ppg.samples
+    for fs in (64, 64 * (1 - 1e-12)):
+        channels = Channels(Recording(Signal(samples, fs)))
+        assert len(score_pulses(channels, scorer_of(network), Options()).scored.rate.bpm) == 31
+
+
+def test_the_spectra_that_are_skipped_without_acceleration_change_nothing(network_folder):
+    graphs = Graphs(*((network_folder / f"{name}.onnx").read_bytes() for name in NETWORKS))
+    (rows,) = rows_of([prepare(Recording(Simulation(60).run().recording.ppg))])
+    beat_map = graphs.beats(rows)[0]
+    skipped = graphs.rate(rows, beat_map)[0]
+    rows[-1, 0] = 1e-20
+    np.testing.assert_allclose(graphs.rate(rows, beat_map)[0], skipped, atol=1e-5)
+    rows[-1] = rows[0]
+    assert not np.allclose(graphs.rate(rows, beat_map)[0], skipped, atol=0.1)
 
 
 @pytest.mark.parametrize("duration_s", [1.5, 60, 62, 151.3])

@@ -11,7 +11,7 @@ from sqi_ml._arrays import Bools, Columns, Floats, Ints
 from sqi_ml.detect.hidden_beats import hides_a_beat
 from sqi_ml.detect.pulses import delineate
 from sqi_ml.detect.refine import REFINEMENTS
-from sqi_ml.detect.waveform import FS, Piece
+from sqi_ml.detect.waveform import FS, Piece, grid_length
 from sqi_ml.dsp import ndimage
 from sqi_ml.dsp.segments import argmax_between
 from sqi_ml.dsp.spans import covered_s, nearest
@@ -87,7 +87,7 @@ class NetworkPulses(PiecePulses):
 
     def _of_owned_frames(self, values: Any) -> Any:
         owned = self.piece.owned(self._frame_s)
-        if self.piece.end_s >= self.piece.wave.recording.duration_s:
+        if self.piece.end_s * FS >= grid_length(self.piece.wave.recording):
             owned = slice(owned.start, None)  # the last frame is centred on the end, or after it
         return values[..., owned]
 

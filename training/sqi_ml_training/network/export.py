@@ -60,7 +60,8 @@ def export_networks(networks: Networks, rows: Floats) -> dict[str, bytes]:
     """
     beats, rate = BeatGraph(networks.beats).eval(), _RateGraph(networks).eval()
     # Traced on another length than it is checked on, so that a length fixed by mistake shows.
-    short = torch.zeros(1, len(rows), 512)
+    # It has movement, so that every spectrum of the rate network is traced.
+    short = torch.ones(1, len(rows), 512)
     graphs = {
         "beats": as_onnx(beats, {"inputs": short}, ["beat_map", "upright_odds"]),
         "rate": as_onnx(rate, {"inputs": short, "beat_map": short[:, 0]}, ["evidence", "odds"]),
