@@ -13,6 +13,7 @@ from sqi_ml.dsp.filters import running_median
 from sqi_ml.dsp.segments import paint, runs
 
 _ROUNDING = 16 * np.finfo(np.float64).eps  # relative error that still counts as straight
+_PROBES = 12  # so many evenly spaced samples of the shortest line are looked at first
 _JUMP_BLOCK_S = 2.0
 _JUMP_BLOCKS = 7
 _JUMP_FACTOR = 50.0
@@ -27,8 +28,18 @@ def stuck(x: Floats, min_samples: int) -> Bools:
 
 def straight(x: Floats, min_samples: int) -> Bools:
     """Samples on a straight line, level or not, of at least ``min_samples``."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        starts, stops = runs(np.abs(np.diff(x, 2)) <= _ROUNDING * np.abs(x[1:-1]))
+
+    def is_unbent(step: int) -> Bools:
+        before, middle, after = x[:-2:step], x[1:-1:step], x[2::step]
+        with np.errstate(invalid="ignore", over="ignore"):
+            return np.abs((after - middle) - (middle - before)) <= _ROUNDING * np.abs(middle)
+
+    # Most signals have no such line, which a few of their samples are enough to show.
+    if step := (min_samples - 2) // _PROBES:
+        starts, stops = runs(is_unbent(step))
+        if np.all(stops - starts < _PROBES):
+            return np.zeros(len(x), dtype=bool)
+    starts, stops = runs(is_unbent(1))
     long = stops - starts + 2 >= min_samples
     return paint(starts[long], stops[long] + 2, len(x))
 
@@ -70,5 +81,5 @@ def bridge(x: Floats, known: Bools) -> Floats:
 def _known_steps(x: Floats, known: Bools) -> Floats:
     """Each sample less the one before it, or zero if either is unknown."""
     steps = np.zeros(len(x))
-    np.subtract(x[1:], x[:-1], out=steps[1:], where=known[1:] & known[:-1])
+    np.subtract(x[1:], x[:-1], out=steps[1:], where=bool(known.all()) or known[1:] & known[:-1])
     return steps

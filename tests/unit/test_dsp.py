@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from sqi_ml import Signal
 from sqi_ml.dsp import gaps
 from sqi_ml.dsp.resample import Regrid
-from sqi_ml.dsp.segments import Segments, argmax_between, best_stretches
+from sqi_ml.dsp.segments import Segments, argmax_between, best_stretches, windows
 from sqi_ml.dsp.spans import covered_s, union, window_grid
 
 spans = st.lists(st.tuples(st.integers(0, 80), st.integers(1, 19)), min_size=1, max_size=12)
@@ -71,3 +71,20 @@ def test_the_best_stretches_are_those_that_a_search_of_all_finds(values, cost, e
 
     best = max(map(gain, product((0, 1), repeat=len(values))))
     assert gain(best_stretches(evidence, cost, end_cost)) == best
+
+
+@pytest.mark.parametrize("least", [5, 14, 26, 96, 187])
+def test_the_shortest_straight_line_is_found_wherever_it_lies(least):
+    noise = np.random.default_rng(0).standard_normal(least + 40)
+    for first, length in product(range(41), (least - 1, least)):
+        x, is_line = noise.copy(), np.zeros(len(noise), dtype=bool)
+        x[first : first + length] = 50 + 0.25 * np.arange(length)
+        is_line[first : first + length] = length == least
+        np.testing.assert_array_equal(gaps.straight(x, least), is_line)
+
+
+@pytest.mark.parametrize("length", [3, 9, 400])
+def test_many_windows_repeat_the_end_samples_as_a_few_do(length):
+    x, starts = np.arange(float(length)), np.resize(np.arange(-12, length + 5), 5000)
+    expected = np.clip(starts[:, None] + np.arange(9), 0, length - 1)
+    np.testing.assert_array_equal(windows(x, starts, 9), expected)
