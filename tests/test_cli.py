@@ -66,23 +66,27 @@ def write_with_ecg(folder):
     return folder / "in.csv"
 
 
-@pytest.mark.parametrize("is_missing", [False, True])
-def test_the_quick_exit_loses_no_output_handler_or_failure(tmp_path, is_missing):
-    program = (
+@pytest.mark.parametrize(
+    ("script", "is_missing", "is_quick"),
+    [("sqi-ml", False, True), ("sqi-ml", True, False), ("host.py", False, False)],
+)
+def test_the_quick_exit_loses_no_output_failure_or_caller(tmp_path, script, is_missing, is_quick):
+    (tmp_path / script).write_text(
         "import atexit, sqi_ml.__main__ as command\n"
         "atexit.register(print, 'handled', end='')\n"
-        "command.run()"
+        "try: command.run()\n"
+        "finally: print('returned')"
     )
     file = tmp_path / "missing.csv" if is_missing else write_e4(tmp_path)
     done = subprocess.run(
-        [sys.executable, "-c", program, "assess", file, "--out", tmp_path / "out"],
+        [sys.executable, tmp_path / script, "assess", file, "--out", tmp_path / "out"],
         env=os.environ | {"PYTHONUNBUFFERED": ""},
         capture_output=True,
         text=True,
     )
     assert done.returncode == (2 if is_missing else 0)
     assert done.stdout.endswith("handled")
-    assert ("Results" in done.stdout) != is_missing
+    assert ("Results" in done.stdout, "returned" in done.stdout) == (not is_missing, not is_quick)
 
 
 @pytest.mark.parametrize("write", [write_with_ecg, write_e4, write_edf])

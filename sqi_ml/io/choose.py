@@ -259,10 +259,11 @@ def _rate_factor(found: list[Channel], fs: float | None, source: Source, notes: 
     if pulse.fs is None or math.isclose(fs, pulse.fs, rel_tol=_SAME_RATE):
         return 1.0
     stated = f"gives the PPG's rate as {pulse.fs:.6g} Hz"
-    is_of_another_ppg = any(math.isclose(fs, c.fs or 0, rel_tol=_SAME_RATE) for c in found)
     if pulse.fs < MIN_PPG_FS_HZ:
         problem = "too low for a waveform"
-    elif not is_of_another_ppg and _only_pulses_at(pulse, fs):
+    elif any(math.isclose(fs, other.fs or 0, rel_tol=_SAME_RATE) for other in found):
+        return 1.0  # it is the rate of another PPG, so it says nothing against the file
+    elif _only_pulses_at(pulse, fs):
         problem = "at which it shows no pulse"
     else:
         notes.append(
@@ -291,7 +292,9 @@ def _timed(channel: Channel, fs: float | None, factor: float, limits: Limits) ->
     rate = channel.fs * factor if channel.fs else fs
 
     def load() -> Floats:
-        checked = check_rate(rate or 0)
+        if rate is None:
+            raise InputError("it has no usable time column, and no rate was given.")
+        checked = check_rate(rate)
         samples = channel.load()
         limits.check_channel(len(samples), checked)
         return samples

@@ -10,9 +10,7 @@ from pathlib import Path
 
 import orjson
 
-from sqi_ml.assessment import (
-    Assessment,
-)
+from sqi_ml.assessment import Assessment
 from sqi_ml.errors import InputError
 from sqi_ml.io.csv_tables import write_csv
 from sqi_ml.io.output import staged, write_json
@@ -59,8 +57,8 @@ def _page(result: Assessment, in_page: list[Download]) -> str:
         from sqi_ml.report.sleep import render_night
         from sqi_ml.sleep import Night
 
-        assert isinstance(result, Night)
-        return render_night(result, downloads=lambda: in_page)
+        if isinstance(result, Night):
+            return render_night(result, downloads=lambda: in_page)
     if result.recording is None:
         raise InputError(
             "A report shows the waveform, which a loaded result lacks. Save with report=False, or "

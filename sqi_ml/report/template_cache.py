@@ -50,7 +50,8 @@ class TemplateCache(BytecodeCache):
 
 
 def _seal(bucket: Bucket, code: bytes) -> bytes:
-    """A digest of the code and of all that it was compiled from."""
+    """A digest of the code and of the source, the settings and the versions that gave it."""
     versions = MAGIC_NUMBER, jinja2.__version__, __version__
-    origin = versions, bucket.checksum, bucket.environment.autoescape
+    settings = {k: v for k, v in vars(bucket.environment).items() if isinstance(v, bool | str)}
+    origin = versions, settings, bucket.checksum
     return hashlib.sha256(repr(origin).encode() + code).digest()

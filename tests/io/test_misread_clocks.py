@@ -332,7 +332,9 @@ def test_spo2_is_mended_with_the_ppg_even_if_another_channel_states_the_given_ra
 def test_the_rate_that_a_second_ppg_states_mends_neither_the_ppg_nor_the_spo2():
     stated = {"ppg1": (PPG, 100 * FS), "ppg2": (PPG, FS), "spo2": (97 + np.sin(np.arange(600)), 1)}
     source = Source([Channel(name, fs, x.copy) for name, (x, fs) in stated.items()])
-    ppg = choose(source, "", Limits(), fs=FS).ppg
+    recording = choose(source, "", Limits(), fs=FS)
+    assert not any("2500 Hz" in warning for warning in recording.warnings)
+    ppg = recording.ppg
     assert (ppg.name, ppg.fs, choose_spo2(source, Limits(), FS).fs) == ("ppg2", FS, 1)
 
 
@@ -384,12 +386,23 @@ def test_every_signal_that_is_left_out_with_its_clock_is_named(written):
     assert "'ecg', 'resp'" in read(path).warnings[0]
 
 
-def test_a_signal_whose_own_clock_is_unusable_is_not_timed_by_that_of_another(written):
-    path = written(ppg_time=ROWS, ppg=PPG, ecg_time=ROWS / 100, ecg=np.sin(ROWS))
+def test_a_shorter_signal_whose_own_clock_is_unusable_is_not_timed_by_that_of_another(written):
+    rows = np.where(len(ROWS) / 2 > ROWS, ROWS, np.nan)
+    path = written(ppg_time=rows, ppg=PPG + 0 * rows, ecg_time=ROWS / 50, ecg=np.sin(ROWS))
     with pytest.raises(InputError, match="time column 'ppg_time'"):
         read(path)
     found = read(path, fs=FS)
-    assert (found.ppg.fs, found.ecg.fs) == (FS, 100)
-    found = read(written(ppg_time=TIME_S, ppg=PPG, ecg_time=ROWS, ecg=np.sin(ROWS)))
+    assert (found.ppg.fs, found.ecg.fs) == (FS, 50)
+    found = read(written(ppg_time=TIME_S, ppg=PPG, ecg_time=rows, ecg=np.sin(rows)))
     assert (found.ppg.fs, found.ecg) == (FS, None)
     assert "time column 'ecg_time'" in found.warnings[0]
+    assert "no rate was given" in found.warnings[1]
+
+
+@pytest.mark.parametrize("unusable", [ROWS, 0, "x"], ids=["a count", "a constant", "a word"])
+def test_a_signal_in_the_same_rows_borrows_a_clock_with_a_warning(written, unusable):
+    found = read(written(ppg_time=TIME_S, ppg=PPG, ecg_time=unusable, ecg=np.sin(ROWS)))
+    assert (found.ppg.fs, found.ecg.fs) == (FS, FS)
+    (warning,) = found.warnings
+    assert "'ecg_time'" in warning
+    assert "'ppg_time' was used for 'ecg'" in warning

@@ -274,8 +274,10 @@ def test_labels_between_spaces_are_no_part_of_the_samples(opened, first):
     np.testing.assert_array_equal(opened("".join(rows)).channels[-1].load(), counts)
 
 
-@pytest.mark.parametrize("unit", ["mV", "pA", "counts"])
-def test_one_number_may_have_spaces_for_thousands_and_a_unit(opened, unit):
+@pytest.mark.parametrize("unit", ["mV", "pA", "counts", "cts"])
+@pytest.mark.parametrize("time", ["", "{:.2f},", "{:.2f};"])
+def test_one_number_may_have_spaces_for_thousands_and_a_unit(opened, time, unit):
     counts = np.round(5000 + PPG)
-    (channel,) = opened("".join(f"{x:,.0f} {unit}\n".replace(",", " ") for x in counts)).channels
+    cells = (f"{x:,.0f} {unit}\n".replace(",", " ") for x in counts)
+    (channel,) = opened("".join(time.format(n / 50) + x for n, x in enumerate(cells))).channels
     np.testing.assert_array_equal(channel.load(), counts)

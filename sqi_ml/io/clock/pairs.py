@@ -15,6 +15,7 @@ from sqi_ml.io.clock.units import words
 from sqi_ml.io.table import Column
 
 _SAME_STEP = 1.02
+_NEAR_THE_END = 0.98  # of the rows
 
 
 def split_by_clock(roles: Roles) -> list[Roles]:
@@ -22,7 +23,7 @@ def split_by_clock(roles: Roles) -> list[Roles]:
     clocks = sorted(roles.clocks, key=lambda clock: roles.order.index(clock.name))
     if len(clocks) < 2:
         return [roles]
-    by_name = [[s for s in roles.signals if _is_named_for(clock, s)] for clock in clocks]
+    by_name = [[s for s in roles.signals if _is_named_for(clock.name, s)] for clock in clocks]
     is_named = all(by_name) and sum(map(len, by_name)) == len(set().union(*by_name))
     groups = by_name if is_named else _by_place(clocks, roles)
     titles = {tuple(words(clock.name)) for clock in clocks}
@@ -30,8 +31,8 @@ def split_by_clock(roles: Roles) -> list[Roles]:
     probes = [stamps for clock in clocks if (stamps := roles.probe(clock))]
     if len(probes) == len(clocks):
         are_apart = _differ(probes, by_any=is_named or is_same_name)
-    else:  # a signal that is named for an unusable clock must not be timed by another's
-        are_apart = is_named and bool(probes)
+    else:  # an unusable clock says nothing, but the rows of one time would end together
+        are_apart = is_named and bool(probes) and not all(map(_reaches_the_end, roles.signals))
     if not (all(groups) and are_apart):
         return [roles]
     groups[0] += [signal for signal in roles.signals if all(signal not in g for g in groups)]
@@ -39,8 +40,31 @@ def split_by_clock(roles: Roles) -> list[Roles]:
     return [Roles(signals, [clock], days=roles.days) for signals, clock in pairs]
 
 
-def _is_named_for(clock: Column, signal: Column) -> bool:
-    return bool(set(words(signal.name)[:1]) & set(words(clock.name)))
+def borrowed_clock_warnings(roles: Roles, clock_name: str) -> list[str]:
+    """A warning for each unusable time column whose own signals are timed by this one instead."""
+    warnings, passed_over = [], (clock for clock in roles.clocks if clock.name != clock_name)
+    unread = {clock.name: "gives no rate" for clock in passed_over if not roles.probe(clock)}
+    for unusable, reason in (unread | roles.unclear).items():
+        own = [
+            repr(signal.name)
+            for signal in roles.signals
+            if _is_named_for(unusable, signal) and not _is_named_for(clock_name, signal)
+        ]
+        if own and clock_name:
+            warnings.append(
+                f"The time column {unusable!r} {reason}, so {clock_name!r} was used for "
+                f"{', '.join(own)}. If the samples of a row were not taken at one time, that is "
+                "wrong: correct the column."
+            )
+    return warnings
+
+
+def _reaches_the_end(signal: Column) -> bool:
+    return bool(np.isfinite(signal[int(_NEAR_THE_END * len(signal)) : len(signal)]).any())
+
+
+def _is_named_for(clock_name: str, signal: Column) -> bool:
+    return bool(set(words(signal.name)[:1]) & set(words(clock_name)))
 
 
 def _by_place(clocks: Sequence[Column], roles: Roles) -> list[list[Column]]:

@@ -13,7 +13,7 @@ from sqi_ml.io.clock.columns import Roles
 from sqi_ml.io.clock.counters import samples_by_counter, warn_of_short_counter
 from sqi_ml.io.clock.grid import make_grid
 from sqi_ml.io.clock.order import fill_missing
-from sqi_ml.io.clock.pairs import split_by_clock
+from sqi_ml.io.clock.pairs import borrowed_clock_warnings, split_by_clock
 from sqi_ml.io.clock.repairs import repair
 from sqi_ml.io.clock.stamps import PROBE_ROWS, Stamps, UnclearClockError
 from sqi_ml.io.clock.wearers import one_wearer
@@ -67,6 +67,7 @@ def source_from_table(
     sources += [_by_its_best_clock(p, replace(file, fs=None), None) for p in parts if p is not main]
     source = joined(sources, sources[0])
     explanations += source.explanations
+    warnings += borrowed_clock_warnings(roles, source.clock_name)
     if source.clock_name:  # without one, they are warnings
         explanations += [f"The {problem}, so it was not used." for problem in _problems(roles)]
     return replace(source, warnings=warnings + source.warnings, explanations=explanations)

@@ -1,6 +1,7 @@
 """Finding the character between cells."""
 
 import re
+from itertools import pairwise
 from statistics import fmean
 
 from sqi_ml.io.text.cells import is_value, is_word, split
@@ -11,8 +12,9 @@ _SINGLE = re.compile(
     r"[-+]?(\d+([.\u00a0\u202f]\d{3})*(,\d+)?|(\d{1,3}(,\d{3})*)\.\d+)([eE][-+]?\d+)?"
 )
 _NUMBERS_AND_WORD = re.compile(r"(?P<numbers>[-+]?[\d.,]+(?: [\d.,]+)*) +(?P<word>[^\W\d_]+)")
-_SPACED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}( \d{3})+([.,]\d*)?")
+_SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}( \d{3})*([.,]\d*)?")
 _UNIT_OF_LIGHT = re.compile(r"[pnµμum][AW]|lu?x")
+_FEW_ROWS = 10
 
 
 def find_separator(lines: list[str]) -> str:
@@ -23,6 +25,8 @@ def find_separator(lines: list[str]) -> str:
             return separator
     if 2 * sum(", " in line for line in lines) > len(lines) and _share_of_values(lines, ","):
         return ","
+    if _ends_in_a_column_of_words(lines):
+        return " "
     return max((",", " ", NONE), key=lambda separator: _merit(lines, separator))
 
 
@@ -40,21 +44,27 @@ def must_be_decimals(lines: list[str]) -> bool:
 def _merit(lines: list[str], separator: str) -> float:
     if separator != NONE and not any(separator in line.strip() for line in lines):
         return -1.0
-    if 2 * sum(_leaves_cells_joined(line, separator) for line in lines) > len(lines):
-        return 0.0
     return round(_share_of_values(lines, separator), 1)
 
 
-def _leaves_cells_joined(line: str, separator: str) -> bool:
-    """Whether a line ends like ``0.5 512 rest``, which must not pass for one like ``1 512 mV``."""
-    cells = split(line, separator)
-    found = cells and is_value(cells[-1]) and _NUMBERS_AND_WORD.fullmatch(cells[-1])
-    if not found:
+def _ends_in_a_column_of_words(lines: list[str]) -> bool:
+    """Whether lines are like ``0.5 512 rest``, and not one number each, like ``1 512 mV``."""
+    found = [one for line in lines if (one := _NUMBERS_AND_WORD.fullmatch(line.strip()))]
+    found = [one for one in found if all(map(_SINGLE.fullmatch, one["numbers"].split()))]
+    if 2 * len(found) <= len(lines):
         return False
-    is_label = not (is_unit(found["word"]) or _UNIT_OF_LIGHT.fullmatch(found["word"]))
-    if " " not in found["numbers"]:
-        return is_label and separator == NONE
-    return is_label or not _SPACED_THOUSANDS.fullmatch(found["numbers"])
+    firsts = [one["numbers"].split()[0] for one in found]
+    if all(" " not in one["numbers"] for one in found):
+        word = found[0]["word"]
+        return not ("," in "".join(firsts) or is_unit(word) or _UNIT_OF_LIGHT.fullmatch(word))
+    if "," in "".join(firsts):  # it may be the separator, as in "10,49 184 mV"
+        return must_be_decimals(firsts)
+    if fmean(bool(_SPACED_THOUSANDS.fullmatch(one["numbers"])) for one in found) < 0.5:
+        return True
+    # Times and counters rise with every row, which the thousands of a signal do not.
+    return len(firsts) > _FEW_ROWS and all(
+        a.isdecimal() and b.isdecimal() and int(a) < int(b) for a, b in pairwise(firsts)
+    )
 
 
 def _share_of_values(lines: list[str], separator: str) -> float:
