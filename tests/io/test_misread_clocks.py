@@ -395,8 +395,9 @@ def test_a_shorter_signal_whose_own_clock_is_unusable_is_not_timed_by_that_of_an
     assert (found.ppg.fs, found.ecg.fs) == (FS, 50)
     found = read(written(ppg_time=TIME_S, ppg=PPG, ecg_time=rows, ecg=np.sin(rows)))
     assert (found.ppg.fs, found.ecg) == (FS, None)
-    assert "time column 'ecg_time'" in found.warnings[0]
-    assert "no rate was given" in found.warnings[1]
+    of_the_clock, of_the_ecg = found.warnings
+    assert "time column 'ecg_time'" in of_the_clock
+    assert "no rate was given" in of_the_ecg
 
 
 @pytest.mark.parametrize("unusable", [ROWS, 0, "x"], ids=["a count", "a constant", "a word"])

@@ -64,10 +64,12 @@ def source_from_table(
     main = _part_with_ppg(parts, file.ppg)
     # A rate that is known is the PPG's alone.
     sources = [_by_its_best_clock(main, file, stated)]
-    sources += [_by_its_best_clock(p, replace(file, fs=None), None) for p in parts if p is not main]
+    others = [part for part in parts if part is not main]
+    sources += [_by_its_best_clock(part, replace(file, fs=None), None) for part in others]
+    for part, timed in zip([main, *others], sources, strict=True):
+        warnings += borrowed_clock_warnings(replace(part, unclear=roles.unclear), timed.clock_name)
     source = joined(sources, sources[0])
     explanations += source.explanations
-    warnings += borrowed_clock_warnings(roles, source.clock_name)
     if source.clock_name:  # without one, they are warnings
         explanations += [f"The {problem}, so it was not used." for problem in _problems(roles)]
     return replace(source, warnings=warnings + source.warnings, explanations=explanations)
