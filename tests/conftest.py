@@ -9,7 +9,6 @@ from hypothesis import settings
 from sqi_ml import assess
 from sqi_ml.cli.support import one_thread_each
 from sqi_ml.simulate import Simulation
-from sqi_ml.threads import available_cores
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -19,11 +18,6 @@ def pytest_configure(config):
     """Keep the workers of ``-n`` to one thread each: threads that share a core only spin."""
     if config.getoption("numprocesses", None):
         one_thread_each()
-
-
-def pytest_xdist_auto_num_workers():
-    """One more than there are cores, since many tests wait for a server, a browser or a clock."""
-    return available_cores() + 1
 
 
 def pytest_collection_finish():
