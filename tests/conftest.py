@@ -20,9 +20,15 @@ def pytest_configure(config):
         one_thread_each()
 
 
+def pytest_collection():
+    """The imports of the test files leave next to no garbage."""
+    gc.disable()
+
+
 def pytest_collection_finish():
     """Spare the garbage collector from walking through every imported library again and again."""
     gc.freeze()
+    gc.enable()
 
 
 @pytest.fixture(scope="session")

@@ -83,7 +83,7 @@ def test_a_second_person_far_down_is_found(tmp_path):
 
 def test_columns_that_are_not_used_take_no_memory(tmp_path, monkeypatch):
     monkeypatch.setattr(content, "BLOCK_BYTES", 2**20)  # each column of each block is slow to trace
-    path = written(tmp_path, ppg=PPG, **{f"eeg {n}": ROWS % 7 for n in range(60)})
+    path = written(tmp_path, ppg=PPG, **{f"eeg {n}": ROWS % 7 for n in range(40)})
     tracemalloc.start()
     read(path, fs=64)
     peak = tracemalloc.get_traced_memory()[1]

@@ -156,11 +156,10 @@ def test_the_graphs_give_what_torch_gives_and_others_are_refused(network_folder,
 
 
 @pytest.mark.usefixtures("brief_calibration")
+@pytest.mark.usefixtures("brief_calibration", "in_store")
 def test_tiny_networks_learn_from_nothing_and_are_tracked_and_pulled(lab, tmp_path, monkeypatch):
     monkeypatch.setattr(fitting, "_BATCH", 8)
     monkeypatch.setattr(fitting, "_LOOKALIKES", 4)
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
     done = cli(
         "train",
         lab,

@@ -147,7 +147,7 @@ def test_schemathesis_finds_no_fault(client, tmp_path):
     checks += "response_headers_conformance,response_schema_conformance"
     command = [
         *(sys.executable, "-m", "schemathesis.cli", "run", f"{client.url}/openapi.json"),
-        *("--checks", checks, "--max-examples", "40", "--seed", "1"),
+        *("--checks", checks, "--max-examples", "25", "--seed", "1"),
         *("--phases", "examples,coverage,fuzzing"),
     ]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

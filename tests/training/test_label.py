@@ -16,6 +16,7 @@ from sqi_ml.io.corpus import read_corpus
 from sqi_ml_training.labelling.draw import draw, open_queue
 from sqi_ml_training.labelling.server import open_server
 from sqi_ml_training.labelling.store import Store
+from tests.support import until
 from tests.training.corpora import make_corpus
 
 
@@ -35,9 +36,15 @@ def lab(tmp_path):
     return make_corpus(tmp_path / "lab", 2, labels=False)
 
 
+@pytest.fixture
+def page(page):
+    page.clock.install()
+    return page
+
+
 def look(page):
-    """Wait until the page takes answers."""
-    page.wait_for_selector("#keys[aria-busy=false]")
+    """Move the page's clock on until it takes answers."""
+    until(lambda: page.clock.fast_forward(250) or page.locator("#keys[aria-busy=false]").count())
 
 
 def answer(page, key):
