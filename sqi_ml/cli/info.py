@@ -55,6 +55,8 @@ def _print_choice(recording: "Recording") -> None:
     _print("It would be read as")
     for name, value in lines:
         _print(f"  {name:<10}{value}")
+    if recording.extra_ppg:
+        _print("The default model reads them all, and may put an extra PPG first if it is clearer.")
     for warning in recording.warnings:
         _print(f"Warning: {warning}", err=True)
 
