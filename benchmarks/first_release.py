@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from cohort import simulate
-from speed import DATA, times_as_fast, wrist
+from speed import DATA, as_cell, times_as_fast, wrist
 from tables import print_table
 
 RELEASE = "3a4d0be"
@@ -87,11 +87,7 @@ def compare(release: Path, work: Callable[[Path], list[float]], runs: int) -> li
     """The best run of each version, and the ratio of their times."""
     both = [(work(TODAY), work(release)) for _ in range(runs)]
     today, before = map(min, zip(*both, strict=True))
-    cells = [
-        ", ".join([f"{seconds:.2f} s", *(f"{mb:.{int(mb < 100)}f} MB" for mb in size)])
-        for seconds, *size in (today, before)
-    ]
-    return [*cells, times_as_fast(today[0], before[0])]
+    return [as_cell(*today), as_cell(*before), times_as_fast(today[0], before[0])]
 
 
 def main() -> None:

@@ -120,11 +120,12 @@ def main() -> None:
         return apart(measure, work, make, hours, RUNS)
 
     def row(work: str, ours: tuple[float, ...], beside: str, other: tuple[float, ...]) -> list[str]:
-        our_cell, other_cell = (
-            ", ".join([f"{seconds:.2f} s", *(f"{mb:,.0f} MB" for mb in size)])
-            for seconds, *size in (ours, other)
-        )
-        return [work, our_cell, f"{beside}: {other_cell}", times_as_fast(ours[0], other[0])]
+        return [
+            work,
+            as_cell(*ours),
+            f"{beside}: {as_cell(*other)}",
+            times_as_fast(ours[0], other[0]),
+        ]
 
     moving, neurokit = partial(wrist, acc=True), partial(peer, "NeuroKit2")
     of_wrist, of_finger = (best(neurokit, make, 2.4) for make in (wrist, finger))
@@ -155,6 +156,11 @@ def main() -> None:
         [f"{hours} h", *(f"{mb:.0f} MB" for mb in apart(working_mb, hours))] for hours in (24, 240)
     ]
     print_table(["Recording", "Its result", "Peak beyond the input and the result"], sizes)
+
+
+def as_cell(seconds: float, *sizes_mb: float) -> str:
+    """A time, and any size that was measured with it."""
+    return ", ".join([f"{seconds:.2f} s", *(f"{mb:,.{int(mb < 100)}f} MB" for mb in sizes_mb)])
 
 
 def times_as_fast(ours_s: float, other_s: float) -> str:

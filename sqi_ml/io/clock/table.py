@@ -121,7 +121,9 @@ def _by_clock(
             grid = make_grid(time_s, is_filled, [signal], limits, warnings)
         load, start_s = partial(grid.resample, signal), grid.first_s - shared.first_s
         channels.append(Channel(signal.name, grid.fs, load, signal.unit, start_s))
-    how = "needed no interpolation" if shared.keeps_samples else "were interpolated onto an even grid"
+    how = (
+        "needed no interpolation" if shared.keeps_samples else "were interpolated onto an even grid"
+    )
     passed_over = ", ".join(repr(c.name) for c in roles.clocks[roles.clocks.index(clock) + 1 :])
     explanations = [
         f"The time is the column {clock.name!r}, read as {stamps.reading}. Its rows {how}."

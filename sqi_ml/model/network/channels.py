@@ -64,7 +64,7 @@ def choose_channels(graphs: Graphs, recording: Recording, polarity: Polarity) ->
     left out. A stated polarity holds for the recording's own PPG, which then stays first unless it
     is next to useless.
     """
-    tried = [_try(graphs, recording, ppg) for ppg in (recording.ppg, *recording.extra_ppg)]
+    tried = _try_each(graphs, recording, needs_evidence=False)
     if polarity != "auto":
         tried[0] = replace(tried[0], inverted=polarity == "inverted")
     own, margin = tried[0], _CLEARLY_BETTER if polarity == "auto" else _FAR_BETTER
@@ -80,7 +80,7 @@ def choose_channels(graphs: Graphs, recording: Recording, polarity: Polarity) ->
 
 def weigh_channels(graphs: Graphs, recording: Recording) -> ChannelSigns:
     """The same evidence from one short stretch, without the choice."""
-    tried = [_try(graphs, recording, ppg) for ppg in (recording.ppg, *recording.extra_ppg)]
+    tried = _try_each(graphs, recording, needs_evidence=True)
     agreement = np.eye(len(tried))
     for (row, one), (column, other) in combinations(enumerate(tried), 2):
         channel, leader = sorted((one, other), key=lambda each: each.sureness)
@@ -107,7 +107,13 @@ def _in_step(channel: _Tried, leader: _Tried) -> bool | None:
     return turned > as_given if max(as_given, turned) > _IN_STEP else None
 
 
-def _try(graphs: Graphs, recording: Recording, ppg: Signal) -> _Tried:
+def _try_each(graphs: Graphs, recording: Recording, *, needs_evidence: bool) -> list[_Tried]:
+    """Try every channel. Unless ``needs_evidence``, only the sign of their ``upright`` is right."""
+    channels = recording.ppg, *recording.extra_ppg
+    return [_try(graphs, recording, ppg, needs_evidence) for ppg in channels]
+
+
+def _try(graphs: Graphs, recording: Recording, ppg: Signal, needs_evidence: bool) -> _Tried:
     length = grid_length(recording)
     count = int(np.clip(length // _EXCERPT, 1, _EXCERPTS))
     firsts = DECIMATION * np.linspace(0, max(length - _EXCERPT, 0) // DECIMATION, count).astype(int)
@@ -116,8 +122,8 @@ def _try(graphs: Graphs, recording: Recording, ppg: Signal) -> _Tried:
     both = BothWays.of(graphs, rows)
     # The network and the classic measure are each unsure of different recordings: both have a say.
     upright = np.average(both.upright_odds, weights=both.clarity + 1e-9)
-    # Of a long recording only the sign is used, so the second is skipped if it cannot change that.
-    if count < _EXCERPTS or abs(upright) <= _SKEW_WEIGHT * MOST_UPRIGHTNESS:
+    # Where only the sign is needed, the second is skipped if it cannot change that.
+    if needs_evidence or abs(upright) <= _SKEW_WEIGHT * MOST_UPRIGHTNESS:
         upright += _SKEW_WEIGHT * uprightness(recording, ppg)
     known = np.hstack([wave.known[::DECIMATION] for wave in waves])
     beat_maps = both.as_given[: len(known)], both.turned[: len(known)]
