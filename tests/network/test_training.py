@@ -26,8 +26,11 @@ from tests.training.corpora import make_corpus
 
 pytest.importorskip("torch", reason="the network extra is not installed")
 
+import torch
+
 from sqi_ml_training.network import export, fitting, tracker
-from sqi_ml_training.network.layers import Networks
+from sqi_ml_training.network.layers import Networks, RateNetwork
+from sqi_ml_training.network.paired_rates import PairedRateNetwork
 
 
 @pytest.fixture(scope="module")
@@ -155,7 +158,20 @@ def test_the_graphs_give_what_torch_gives_and_others_are_refused(network_folder,
     export.check_parity(networks, graphs, rows)
 
 
-@pytest.mark.usefixtures("brief_calibration")
+@pytest.mark.parametrize("has_acc", [False, True])
+def test_pairing_the_rates_changes_no_answer_even_at_the_ends(has_acc):
+    torch.manual_seed(0)
+    network = RateNetwork()
+    rows, beat_map = torch.randn(2, len(inputs.ROWS), 640), torch.rand(2, 640)
+    if not has_acc:
+        rows[:, 2:4], rows[:, 5:] = rows[:, :2], 0
+    with torch.no_grad():
+        for _ in range(30):  # so that each normalisation has means and variances of its own
+            network(rows, beat_map)
+        paired = PairedRateNetwork(network)(rows, beat_map)
+        torch.testing.assert_close(paired, network.eval()(rows, beat_map), atol=1e-4, rtol=0)
+
+
 @pytest.mark.usefixtures("brief_calibration", "in_store")
 def test_tiny_networks_learn_from_nothing_and_are_tracked_and_pulled(lab, tmp_path, monkeypatch):
     monkeypatch.setattr(fitting, "_BATCH", 8)

@@ -10,7 +10,8 @@ from torch import Tensor, nn
 from sqi_ml._arrays import Floats
 from sqi_ml.errors import ModelError
 from sqi_ml.model.network.graphs import Graphs
-from sqi_ml_training.network.layers import BeatNetwork, Networks
+from sqi_ml_training.network.layers import BeatNetwork, Networks, RateNetwork
+from sqi_ml_training.network.paired_rates import PairedRateNetwork
 
 TOLERANCE = 0.002
 
@@ -29,9 +30,9 @@ class BeatGraph(nn.Module):
 
 
 class _RateGraph(nn.Module):
-    def __init__(self, networks: Networks) -> None:
+    def __init__(self, network: RateNetwork | PairedRateNetwork) -> None:
         super().__init__()
-        self.network = networks.rate
+        self.network = network
 
     def forward(self, inputs: Tensor, beat_map: Tensor) -> tuple[Tensor, Tensor]:
         scores, pulse_odds = self.network(inputs, beat_map)
@@ -58,7 +59,8 @@ def export_networks(networks: Networks, rows: Floats) -> dict[str, bytes]:
     Raises:
         ModelError: They do not.
     """
-    beats, rate = BeatGraph(networks.beats).eval(), _RateGraph(networks).eval()
+    beats = BeatGraph(networks.beats).eval()
+    rate = _RateGraph(PairedRateNetwork(networks.rate)).eval()
     # Traced on another length than it is checked on, so that a length fixed by mistake shows.
     # It has movement, so that every spectrum of the rate network is traced.
     short = torch.ones(1, len(rows), 512)
@@ -76,7 +78,7 @@ def check_parity(networks: Networks, graphs: Graphs, rows: Floats) -> None:
     with torch.no_grad():
         inputs = torch.tensor(rows[None])
         beat_map, upright_odds = BeatGraph(networks.beats).eval()(inputs)
-        expected = beat_map, upright_odds, *_RateGraph(networks).eval()(inputs, beat_map)
+        expected = beat_map, upright_odds, *_RateGraph(networks.rate).eval()(inputs, beat_map)
         expected += (_SourceGraph(networks).eval()(inputs),)
     actual = *graphs.beats(rows), *graphs.rate(rows, beat_map[0].numpy()), graphs.source(rows)
     for ours, theirs in zip(actual, expected, strict=True):

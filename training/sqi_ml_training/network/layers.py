@@ -147,7 +147,15 @@ class RateNetwork(nn.Module):
             inputs: Batch x rows x samples, with a multiple of 64 samples.
             beat_map: Batch x samples: the probability of a beat on each.
         """
-        row = dict(zip(ROWS, inputs.unbind(dim=1), strict=True))
+        x = self.first(self.picture(inputs, beat_map))
+        for layer in self.middle:
+            x = x + layer(x)
+        pooled = torch.cat([x.amax(dim=2), x.mean(dim=2)], dim=1)
+        return self.rate(x)[:, 0].transpose(1, 2), self.pulse(pooled)[:, 0]
+
+    def picture(self, inputs: Tensor, beat_map: Tensor) -> Tensor:
+        """What the first layer reads, as batch x channels x rates x frames."""
+        row = {name: inputs[:, place] for place, name in enumerate(ROWS)}
         # A signal and its slope are a quarter of a cycle apart, so the sum has the power of both.
         signals = [4 * beat_map, row["ppg"] + row["slope"], row["steadied"] + row["steadied_slope"]]
         stacked = torch.stack([*signals, row["x"], row["y"], row["z"]], dim=1)
@@ -155,10 +163,13 @@ class RateNetwork(nn.Module):
         # the axes are zero. This is arithmetic, since an ``if`` would be lost in the export.
         unlike = stacked[:, 3:].abs().amax() + (signals[2] - signals[1]).abs().amax()
         power = self._power(stacked[:, : 2 + 4 * (unlike > 0).long()])
+        # A product adds up the axes in a quarter of the time that onnxruntime takes for a sum.
+        is_axis = torch.arange(power.shape[1], device=power.device)[None] >= 3
+        of_axes = (is_axis.to(power.dtype) @ power.flatten(2)).view_as(power[:, 0])
         spectra = [
             self._at_harmonics(power[:, 1], 2),
             self._at_harmonics(power[:, :3][:, -1], 3),
-            self._at_harmonics(power[:, 3:].sum(dim=1), 3),
+            self._at_harmonics(of_axes, 3),
             self._at_harmonics(power[:, 0], 1),
         ]
         # An irregular rhythm has no clear peak, so the beats are counted too.
@@ -166,12 +177,7 @@ class RateNetwork(nn.Module):
         counted = 1 / (1 + (off_bpm / 5) ** 2)
         effort = _frame_means(row["movement"]).expand_as(counted)
         rates = (self.rates_bpm / 100).log().expand_as(counted)
-        others = torch.stack([counted, effort, rates], dim=1)
-        x = self.first(torch.cat([*spectra, others], dim=1))
-        for layer in self.middle:
-            x = x + layer(x)
-        pooled = torch.cat([x.amax(dim=2), x.mean(dim=2)], dim=1)
-        return self.rate(x)[:, 0].transpose(1, 2), self.pulse(pooled)[:, 0]
+        return torch.cat([*spectra, *(one[:, None] for one in (counted, effort, rates))], dim=1)
 
     def _power(self, signals: Tensor) -> Tensor:
         """From batch x signals x samples, batch x signals x frequencies x frames."""
@@ -187,8 +193,9 @@ class RateNetwork(nn.Module):
 
 def _frame_means(signal: Tensor) -> Tensor:
     """Batch x 1 x frames."""
-    size, step = FRAME_S * FS, FRAME_STEP_S * FS
-    return functional.avg_pool1d(signal[:, None], size, step, size // 2, False, False)
+    steps = torch.unflatten(signal[:, None], 2, (-1, FRAME_STEP_S * FS)).mean(dim=3)
+    size = FRAME_S // FRAME_STEP_S
+    return functional.avg_pool1d(steps, size, 1, size // 2, False, False)
 
 
 class SourceNetwork(nn.Module):
