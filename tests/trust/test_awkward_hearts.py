@@ -62,6 +62,16 @@ def test_pat_stays_right_when_the_ppg_turns_over(finger, turns_s, sign):
         assert ((assess(recording).windows.pat_ms - true_ms).abs() < 15).mean() < 0.7
 
 
+@pytest.mark.parametrize("turns_s", [(), (450,), (180, 300, 600, 720)])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_two_excerpts_that_are_tried_first_do_not_speak_for_the_rest(turns_s, sign):
+    """With four turns, they lie in the only two stretches that point the other way."""
+    ppg = made.turned_over(Simulation(900, acc_fs=None).run().recording.ppg, *turns_s)
+    summary = assess(Recording(Signal(sign * ppg.samples, ppg.fs))).summary
+    assert summary["polarity"] == ("normal" if sign > 0 else "inverted")
+    assert summary["polarity_turns_s"] == pytest.approx(turns_s, abs=3)
+
+
 def test_a_result_with_turns_is_loaded_and_drawn_upright(tmp_path):
     upright = Simulation(200).run().recording
     recording = replace(upright, ppg=made.turned_over(upright.ppg, 70))

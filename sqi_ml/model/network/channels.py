@@ -1,7 +1,8 @@
 """Settling which PPG channels the networks read, which way up each is, and which comes first.
 
 Each channel is tried both ways up on excerpts from across the recording. Shapes and amplitudes are
-measured on the first channel alone, so it should be the one that shows the pulse most clearly.
+measured on the first channel alone, so it should be the one that shows the pulse most clearly. A
+lone channel needs only its polarity, which two clean excerpts can settle.
 """
 
 from dataclasses import dataclass, replace
@@ -26,6 +27,9 @@ _LEAST_SHARED = 320  # samples of the beat map: 10 s
 _IN_STEP = 0.3  # the correlation of two channels' beat maps
 _CLEAR_ENOUGH = 0.2  # the sureness from which a channel's beats can vouch for another's
 _SKEW_WEIGHT = 3.0  # brings the classic measure of polarity to the scale of the network's log odds
+_MOST_BY_SKEW = _SKEW_WEIGHT * MOST_UPRIGHTNESS
+_FIRST_LOOKS = (0.25, 0.75)  # of the way through the recording
+_PLAIN_CLARITY = 0.75 * SURE_CLARITY
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +68,10 @@ def choose_channels(graphs: Graphs, recording: Recording, polarity: Polarity) ->
     left out. A stated polarity holds for the recording's own PPG, which then stays first unless it
     is next to useless.
     """
+    if not recording.extra_ppg:
+        way = _plain_way(graphs, recording) if polarity == "auto" else polarity == "inverted"
+        if way is not None:
+            return Channels(recording, way)
     tried = _try_each(graphs, recording, needs_evidence=False)
     if polarity != "auto":
         tried[0] = replace(tried[0], inverted=polarity == "inverted")
@@ -90,6 +98,24 @@ def weigh_channels(graphs: Graphs, recording: Recording) -> ChannelSigns:
         agreement[row, column] = agreement[column, row] = is_alike if can_tell else np.nan
     upright, clarity = np.array([(one.upright, one.sureness) for one in tried]).T
     return ChannelSigns(upright, clarity, agreement)
+
+
+def _plain_way(graphs: Graphs, recording: Recording) -> bool | None:
+    """Whether the PPG points down, if two excerpts far apart both leave no doubt of it.
+
+    That spares most clean recordings the other excerpts. If the PPG turns over somewhere else,
+    ``with_turns`` still finds that.
+    """
+    length, ways = grid_length(recording), set()
+    if length < _EXCERPT * _EXCERPTS // 2:  # trying all of it costs little more
+        return None
+    for share in _FIRST_LOOKS:
+        first = DECIMATION * int(share * (length - _EXCERPT) / DECIMATION)
+        both = BothWays.of(graphs, rows_of([prepare(recording, first, first + _EXCERPT)])[0])
+        if both.clarity.mean() < _PLAIN_CLARITY or abs(both.mean_odds) <= _MOST_BY_SKEW:
+            return None
+        ways.add(both.mean_odds < 0)
+    return ways.pop() if len(ways) == 1 else None
 
 
 def _span_alike(one: Signal, other: Signal) -> bool:
@@ -121,9 +147,9 @@ def _try(graphs: Graphs, recording: Recording, ppg: Signal, needs_evidence: bool
     rows = np.hstack([rows_of([wave])[0] for wave in waves])
     both = BothWays.of(graphs, rows)
     # The network and the classic measure are each unsure of different recordings: both have a say.
-    upright = np.average(both.upright_odds, weights=both.clarity + 1e-9)
+    upright = both.mean_odds
     # Where only the sign is needed, the second is skipped if it cannot change that.
-    if needs_evidence or abs(upright) <= _SKEW_WEIGHT * MOST_UPRIGHTNESS:
+    if needs_evidence or abs(upright) <= _MOST_BY_SKEW:
         upright += _SKEW_WEIGHT * uprightness(recording, ppg)
     known = np.hstack([wave.known[::DECIMATION] for wave in waves])
     beat_maps = both.as_given[: len(known)], both.turned[: len(known)]

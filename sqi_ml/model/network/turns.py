@@ -56,6 +56,11 @@ class BothWays:
         is_lookalike = bool((machine + ecg).mean(axis=1).min() > 0.7)
         return cls(as_given, turned, odds - turned_odds, clear**2 * is_skin, is_lookalike)
 
+    @property
+    def mean_odds(self) -> float:
+        """The log odds that the pulses point up as given, of all of it."""
+        return float(np.average(self.upright_odds, weights=self.clarity + 1e-9))
+
 
 def with_turns(graphs: Graphs, channels: Channels, upright_odds: Floats) -> Channels:
     """The channels with the times at which the first turns over, and less any other that does.
