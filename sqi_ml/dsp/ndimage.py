@@ -26,7 +26,7 @@ Mode: TypeAlias = Literal["reflect", "mirror", "nearest", "constant"]
 _POLE = math.sqrt(3) - 2  # of the filter that turns samples into a cubic B-spline's coefficients
 _POLE_REACH = 32  # samples; further ones weigh less than rounding error
 _SPLINE_MARGIN = 12  # samples, for which SciPy repeats each end before it fits the spline
-_SPLINE_BATCH = 2**13  # so many points fit in the processor's cache
+_SPLINE_BATCH = 2**15  # so many points fit in the processor's cache
 
 _patience_s = 0.05  # how much more time may be lost by doing without SciPy
 

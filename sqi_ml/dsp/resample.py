@@ -105,5 +105,5 @@ def block_means(x: Floats, size: int) -> Floats:
 def sample_at(x: Floats, positions: Floats) -> Floats:
     """The values of ``x`` at fractional indices inside it, by linear interpolation."""
     left = np.minimum(positions.astype(np.intp), len(x) - 2)
-    low = x[left]
-    return np.asarray(low + (x[left + 1] - low) * (positions - left).astype(x.dtype))
+    low, high = x.take(left), x.take(left + 1)
+    return np.asarray(low + (high - low) * (positions - left).astype(x.dtype, copy=False))

@@ -58,9 +58,10 @@ class TrackedRate:
         middle_s = (from_s + to_s) / 2
         half_s = np.maximum(to_s - from_s - FRAME_S, FRAME_STEP_S) / 2
         spans = (*self._spans_s, middle_s - half_s, middle_s + half_s)
+        counted_s = covered_s(*spans)
 
         def mean(values: Floats) -> Floats:
-            return ratio(covered_s(*spans, values), covered_s(*spans), otherwise=0)
+            return ratio(covered_s(*spans, values), counted_s, otherwise=0)
 
         is_known = 1.0 * (self.probability > NEXT_TO_NOTHING)
         known_share = mean(is_known)

@@ -19,7 +19,7 @@ from sqi_ml.model.classifiers import open_graph
 from sqi_ml.model.network import inputs
 
 _FRAME_SAMPLES = inputs.FRAME_STEP_S * inputs.FS
-_FRAMES_AT_ONCE = 700
+_FRAMES_AT_ONCE = 900
 _REACH_FRAMES = 9  # no network reads further on either side
 _SURENESS_SAMPLES = odd_samples(4, inputs.FS)
 
@@ -127,7 +127,7 @@ class Graphs:
 
 
 def _run_in_cuts(graph: Any, signals: Mapping[str, Floats]) -> list[Floats]:
-    """Run a network on about twenty minutes at a time, so that its layers take little memory.
+    """Run a network on half an hour at a time, so that its layers take little memory.
 
     The cuts overlap by the networks' reach, so the answers are those of a single run.
     """
