@@ -386,23 +386,31 @@ def test_every_signal_that_is_left_out_with_its_clock_is_named(written):
     assert "'ecg', 'resp'" in read(path).warnings[0]
 
 
-def test_a_shorter_signal_whose_own_clock_is_unusable_is_not_timed_by_that_of_another(written):
+UNUSABLE_CLOCKS = pytest.mark.parametrize(
+    "unusable", [ROWS, 0, "x"], ids=["a count", "a constant", "a word"]
+)
+
+
+@UNUSABLE_CLOCKS
+def test_a_shorter_signal_whose_own_clock_is_unusable_is_not_timed_by_another(written, unusable):
     rows = np.where(len(ROWS) / 2 > ROWS, ROWS, np.nan)
-    path = written(ppg_time=rows, ppg=PPG + 0 * rows, ecg_time=ROWS / 50, ecg=np.sin(ROWS))
+    clock = pd.Series(unusable, index=ROWS).where(np.isfinite(rows))
+    path = written(ppg_time=clock, ppg=PPG + 0 * rows, ecg_time=ROWS / 50, ecg=np.sin(ROWS))
     with pytest.raises(InputError, match="time column 'ppg_time'"):
         read(path)
     found = read(path, fs=FS)
     assert (found.ppg.fs, found.ecg.fs) == (FS, 50)
-    found = read(written(ppg_time=TIME_S, ppg=PPG, ecg_time=rows, ecg=np.sin(rows)))
+    found = read(written(ppg_time=TIME_S, ppg=PPG, ecg_time=clock, ecg=np.sin(rows)))
     assert (found.ppg.fs, found.ecg) == (FS, None)
     of_the_clock, of_the_ecg = found.warnings
     assert "time column 'ecg_time'" in of_the_clock
     assert "no rate was given" in of_the_ecg
 
 
-@pytest.mark.parametrize("unusable", [ROWS, 0, "x"], ids=["a count", "a constant", "a word"])
-def test_a_signal_in_the_same_rows_borrows_a_clock_with_a_warning(written, unusable):
-    found = read(written(ppg_time=TIME_S, ppg=PPG, ecg_time=unusable, ecg=np.sin(ROWS)))
+@UNUSABLE_CLOCKS
+@pytest.mark.parametrize("others", [{}, {"temp": np.where(ROWS < 100, 36.0, np.nan)}])
+def test_a_signal_in_the_same_rows_borrows_a_clock_with_a_warning(written, unusable, others):
+    found = read(written(ppg_time=TIME_S, ppg=PPG, ecg_time=unusable, ecg=np.sin(ROWS), **others))
     assert (found.ppg.fs, found.ecg.fs) == (FS, FS)
     (warning,) = found.warnings
     assert "'ecg_time'" in warning

@@ -264,11 +264,20 @@ def test_a_word_after_numbers_between_spaces_is_no_unit(opened, header, mark, wo
     np.testing.assert_array_equal(channel.load(), counts)
 
 
-@pytest.mark.parametrize("first", ["", "{row} "], ids=["alone", "counted"])
+@pytest.mark.parametrize(
+    "first",
+    [
+        pytest.param(lambda row: "", id="alone"),
+        pytest.param(lambda row: f"{100 + row} ", id="a counter"),
+        pytest.param(lambda row: f"{row % 16} ", id="a counter that wraps"),
+        pytest.param(lambda row: f"{row // 25} ", id="whole seconds"),
+        pytest.param(lambda row: f"{600 + PPG[row] / 10:.0f} ", id="another PPG"),
+    ],
+)
 def test_labels_between_spaces_are_no_part_of_the_samples(opened, first):
     counts = np.round(512 + PPG / 10)
     rows = (
-        f"{first.format(row=100 + row)}{value:.0f} {'rest' if row < 50 else 'task'}\n"
+        f"{first(row)}{value:.0f} {'rest' if row < 50 else 'task'}\n"
         for row, value in enumerate(counts)
     )
     np.testing.assert_array_equal(opened("".join(rows)).channels[-1].load(), counts)
@@ -276,8 +285,9 @@ def test_labels_between_spaces_are_no_part_of_the_samples(opened, first):
 
 @pytest.mark.parametrize("unit", ["mV", "pA", "counts", "cts"])
 @pytest.mark.parametrize("time", ["", "{:.2f},", "{:.2f};"])
-def test_one_number_may_have_spaces_for_thousands_and_a_unit(opened, time, unit):
-    counts = np.round(5000 + PPG)
+@pytest.mark.parametrize(("level", "gain"), [(5000, 1), (5500, 0.1), (1000, 1), (500_000, 100)])
+def test_one_number_may_have_spaces_for_thousands_and_a_unit(opened, time, unit, level, gain):
+    counts = np.round(level + gain * PPG)
     cells = (f"{x:,.0f} {unit}\n".replace(",", " ") for x in counts)
     (channel,) = opened("".join(time.format(n / 50) + x for n, x in enumerate(cells))).channels
     np.testing.assert_array_equal(channel.load(), counts)

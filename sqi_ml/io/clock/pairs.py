@@ -3,8 +3,9 @@
 Their rows are not simultaneous, so each such pair is a table of its own.
 """
 
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -20,6 +21,13 @@ _NEAR_THE_END = 0.98  # of the rows
 
 def split_by_clock(roles: Roles) -> list[Roles]:
     """One table for each clock, if each has signals of its own. Otherwise the table as it is."""
+    for unusable, reason in roles.unclear.items():
+        timed = [s for s in roles.signals if any(_is_named_for(c.name, s) for c in roles.clocks)]
+        own = [s for s in roles.signals if _is_named_for(unusable, s) and s not in timed]
+        if own and timed and not _end_together(own + timed):
+            rest = replace(roles, signals=[s for s in roles.signals if s not in own])
+            rest.unclear = {name: why for name, why in roles.unclear.items() if name != unusable}
+            return [*split_by_clock(rest), Roles(own, unclear={unusable: reason})]
     clocks = sorted(roles.clocks, key=lambda clock: roles.order.index(clock.name))
     if len(clocks) < 2:
         return [roles]
@@ -31,8 +39,8 @@ def split_by_clock(roles: Roles) -> list[Roles]:
     probes = [stamps for clock in clocks if (stamps := roles.probe(clock))]
     if len(probes) == len(clocks):
         are_apart = _differ(probes, by_any=is_named or is_same_name)
-    else:  # an unusable clock says nothing, but the rows of one time would end together
-        are_apart = is_named and bool(probes) and not all(map(_reaches_the_end, roles.signals))
+    else:
+        are_apart = is_named and bool(probes) and not _end_together(chain(*by_name))
     if not (all(groups) and are_apart):
         return [roles]
     groups[0] += [signal for signal in roles.signals if all(signal not in g for g in groups)]
@@ -59,8 +67,9 @@ def borrowed_clock_warnings(roles: Roles, clock_name: str) -> list[str]:
     return warnings
 
 
-def _reaches_the_end(signal: Column) -> bool:
-    return bool(np.isfinite(signal[int(_NEAR_THE_END * len(signal)) : len(signal)]).any())
+def _end_together(signals: Iterable[Column]) -> bool:
+    """Whether all reach the last rows. Beside an unusable clock, nothing else tells of one rate."""
+    return all(np.isfinite(s[int(_NEAR_THE_END * len(s)) : len(s)]).any() for s in signals)
 
 
 def _is_named_for(clock_name: str, signal: Column) -> bool:

@@ -54,17 +54,22 @@ def _ends_in_a_column_of_words(lines: list[str]) -> bool:
     if 2 * len(found) <= len(lines):
         return False
     firsts = [one["numbers"].split()[0] for one in found]
+    is_label = not (is_unit(found[0]["word"]) or _UNIT_OF_LIGHT.fullmatch(found[0]["word"]))
     if all(" " not in one["numbers"] for one in found):
-        word = found[0]["word"]
-        return not ("," in "".join(firsts) or is_unit(word) or _UNIT_OF_LIGHT.fullmatch(word))
+        return is_label and "," not in "".join(firsts)
     if "," in "".join(firsts):  # it may be the separator, as in "10,49 184 mV"
         return must_be_decimals(firsts)
     if fmean(bool(_SPACED_THOUSANDS.fullmatch(one["numbers"])) for one in found) < 0.5:
         return True
-    # Times and counters rise with every row, which the thousands of a signal do not.
-    return len(firsts) > _FEW_ROWS and all(
-        a.isdecimal() and b.isdecimal() and int(a) < int(b) for a, b in pairwise(firsts)
-    )
+    if len(found) <= _FEW_ROWS:
+        return False
+    # A signal whose thousands change passes through values like "5 012", which a column would not
+    # pad. And unlike a time or a counter, they do not rise with every row.
+    is_padded = any(" 0" in one["numbers"] for one in found)
+    is_ragged = len({one["numbers"].count(" ") for one in found}) > 1
+    if is_label and len(set(firsts)) > 1 and not (is_padded or is_ragged):
+        return True
+    return all(a.isdecimal() and b.isdecimal() and int(a) < int(b) for a, b in pairwise(firsts))
 
 
 def _share_of_values(lines: list[str], separator: str) -> float:
