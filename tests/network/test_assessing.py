@@ -4,6 +4,7 @@ import json
 import pickle
 import shutil
 from dataclasses import replace
+from unittest import mock
 
 import httpx
 import numpy as np
@@ -16,6 +17,7 @@ from sqi_ml.detect.waveform import prepare
 from sqi_ml.dsp.spans import nearest
 from sqi_ml.features import FEATURE_SETS
 from sqi_ml.model import scorer_of
+from sqi_ml.model.network.channels import _try_each
 from sqi_ml.model.network.graphs import Graphs, rows_of
 from sqi_ml.model.network.scorer import NETWORKS
 from sqi_ml.model.scorer import Channels
@@ -310,3 +312,23 @@ def test_the_command_the_page_a_cohort_and_the_service_give_the_tracked_rate(
         answer = httpx.post(f"{url}/v1/assess?layout=columns", json=body, timeout=60).json()
     for column in ("hr_tracked_bpm", "p_hr"):
         np.testing.assert_allclose(answer["windows"][column], expected[column], atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("signs", "polarity", "tries_more"),
+    [
+        ((1, 1), "normal", False),
+        ((-1, -1), "inverted", False),
+        ((1, 1, -1), "normal", True),
+        ((0, -1), "inverted", True),
+    ],
+)
+def test_two_clear_excerpts_that_agree_settle_the_polarity(network, signs, polarity, tries_more):
+    """Each sign holds for a part of the recording. With 0, that part is noise."""
+    ppg = Simulation(600, acc_fs=None).run().recording.ppg
+    sign = np.repeat(signs, len(ppg.samples) // len(signs))
+    noise = np.random.default_rng(0).normal(0, ppg.samples.std(), len(sign))
+    samples = np.where(sign, sign * (ppg.samples - ppg.samples.mean()), noise)
+    with mock.patch("sqi_ml.model.network.channels._try_each", wraps=_try_each) as try_each:
+        summary = assess(Recording(Signal(samples, ppg.fs)), network).summary
+    assert (summary["polarity"], try_each.called) == (polarity, tries_more)

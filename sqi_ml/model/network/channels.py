@@ -28,8 +28,8 @@ _IN_STEP = 0.3  # the correlation of two channels' beat maps
 _CLEAR_ENOUGH = 0.2  # the sureness from which a channel's beats can vouch for another's
 _SKEW_WEIGHT = 3.0  # brings the classic measure of polarity to the scale of the network's log odds
 _MOST_BY_SKEW = _SKEW_WEIGHT * MOST_UPRIGHTNESS
-_FIRST_LOOKS = (0.25, 0.75)  # of the way through the recording
-_PLAIN_CLARITY = 0.75 * SURE_CLARITY
+_TWO_PLACES = (0.25, 0.75)  # of the way through the recording
+_CLEAR_BEYOND_DOUBT = 0.75 * SURE_CLARITY
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +69,10 @@ def choose_channels(graphs: Graphs, recording: Recording, polarity: Polarity) ->
     is next to useless.
     """
     if not recording.extra_ppg:
-        way = _plain_way(graphs, recording) if polarity == "auto" else polarity == "inverted"
-        if way is not None:
-            return Channels(recording, way)
+        if polarity != "auto":
+            return Channels(recording, polarity == "inverted")
+        if (inverted := _is_inverted_beyond_doubt(graphs, recording)) is not None:
+            return Channels(recording, inverted)
     tried = _try_each(graphs, recording, needs_evidence=False)
     if polarity != "auto":
         tried[0] = replace(tried[0], inverted=polarity == "inverted")
@@ -100,19 +101,19 @@ def weigh_channels(graphs: Graphs, recording: Recording) -> ChannelSigns:
     return ChannelSigns(upright, clarity, agreement)
 
 
-def _plain_way(graphs: Graphs, recording: Recording) -> bool | None:
-    """Whether the PPG points down, if two excerpts far apart both leave no doubt of it.
+def _is_inverted_beyond_doubt(graphs: Graphs, recording: Recording) -> bool | None:
+    """Whether the PPG points down, if two excerpts far apart both leave no doubt; otherwise None.
 
-    That spares most clean recordings the other excerpts. If the PPG turns over somewhere else,
-    ``with_turns`` still finds that.
+    That spares most clean recordings the other excerpts. The two lie half the recording apart, so
+    if the PPG turns over once, they either disagree or speak for the greater part of it.
     """
     length, ways = grid_length(recording), set()
     if length < _EXCERPT * _EXCERPTS // 2:  # trying all of it costs little more
         return None
-    for share in _FIRST_LOOKS:
+    for share in _TWO_PLACES:
         first = DECIMATION * int(share * (length - _EXCERPT) / DECIMATION)
         both = BothWays.of(graphs, rows_of([prepare(recording, first, first + _EXCERPT)])[0])
-        if both.clarity.mean() < _PLAIN_CLARITY or abs(both.mean_odds) <= _MOST_BY_SKEW:
+        if both.clarity.mean() < _CLEAR_BEYOND_DOUBT or abs(both.mean_odds) <= _MOST_BY_SKEW:
             return None
         ways.add(both.mean_odds < 0)
     return ways.pop() if len(ways) == 1 else None
