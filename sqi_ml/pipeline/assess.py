@@ -49,7 +49,7 @@ def assess(
         recording: From ``read``, or built from arrays.
         model: A loaded model, a model folder or ``"classic"``. By default, the shipped one.
         threads: How many threads may share the work. The result is the same with any number. They
-            help from about three hours of signal, and each takes about 150 MB.
+            help from about three hours of signal, and each takes about 180 MB.
         {options}
 
     Raises:

@@ -112,7 +112,7 @@ def assess_night(
             from the recording's file, unless that is gone or the PPG has been cut or moved since.
         {reading}
         threads: How many threads may share the work. The result is the same with any number. They
-            help from about three hours of signal, and each takes about 150 MB.
+            help from about three hours of signal, and each takes about 180 MB.
         {options}
 
     Raises:
