@@ -68,9 +68,11 @@ STRICT_SETTINGS = {
 @contextlib.contextmanager
 def service(settings, headers=None):
     command = ["sqi_ml", "serve", "--host", "127.0.0.1"]
+    # The strict service closes an idle connection after 2 s, and a request sent just then is lost.
+    limits = httpx.Limits(keepalive_expiry=1)
     with (
         serving(command, "/health/ready", env=os.environ | settings) as (_, url),
-        httpx.Client(base_url=url, headers=headers, timeout=60) as client,
+        httpx.Client(base_url=url, headers=headers, timeout=60, limits=limits) as client,
     ):
         yield client
 
