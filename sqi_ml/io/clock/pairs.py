@@ -20,14 +20,23 @@ _NEAR_THE_END = 0.98  # of the rows
 
 
 def split_by_clock(roles: Roles) -> list[Roles]:
-    """One table for each clock, if each has signals of its own. Otherwise the table as it is."""
+    """One table for each clock, if each has signals of its own. Otherwise the table as it is.
+
+    Signals that are named for an unusable time column get a table without a clock, if the signals
+    end in different rows. Their rate may then differ, so they must not borrow another's clock.
+    """
+    timed = [s for s in roles.signals if any(_is_named_for(c.name, s) for c in roles.clocks)]
     for unusable, reason in roles.unclear.items():
-        timed = [s for s in roles.signals if any(_is_named_for(c.name, s) for c in roles.clocks)]
         own = [s for s in roles.signals if _is_named_for(unusable, s) and s not in timed]
         if own and timed and not _end_together(own + timed):
             rest = replace(roles, signals=[s for s in roles.signals if s not in own])
             rest.unclear = {name: why for name, why in roles.unclear.items() if name != unusable}
             return [*split_by_clock(rest), Roles(own, unclear={unusable: reason})]
+    return _split_among_clocks(roles)
+
+
+def _split_among_clocks(roles: Roles) -> list[Roles]:
+    """Give each signal to a clock by its name or its place, if the clocks show different times."""
     clocks = sorted(roles.clocks, key=lambda clock: roles.order.index(clock.name))
     if len(clocks) < 2:
         return [roles]
@@ -39,7 +48,7 @@ def split_by_clock(roles: Roles) -> list[Roles]:
     probes = [stamps for clock in clocks if (stamps := roles.probe(clock))]
     if len(probes) == len(clocks):
         are_apart = _differ(probes, by_any=is_named or is_same_name)
-    else:
+    else:  # a clock that gives no rate cannot be compared, so the signals' lengths decide
         are_apart = is_named and bool(probes) and not _end_together(chain(*by_name))
     if not (all(groups) and are_apart):
         return [roles]
@@ -68,7 +77,7 @@ def borrowed_clock_warnings(roles: Roles, clock_name: str) -> list[str]:
 
 
 def _end_together(signals: Iterable[Column]) -> bool:
-    """Whether all reach the last rows. Beside an unusable clock, nothing else tells of one rate."""
+    """Whether each has a value in the table's last rows, as signals of one rate would."""
     return all(np.isfinite(s[int(_NEAR_THE_END * len(s)) : len(s)]).any() for s in signals)
 
 

@@ -63,12 +63,13 @@ def _ends_in_a_column_of_words(lines: list[str]) -> bool:
         return True
     if len(found) <= _FEW_ROWS:
         return False
-    # A signal whose thousands change passes through values like "5 012", which a column would not
-    # pad. And unlike a time or a counter, they do not rise with every row.
+    # A signal whose thousands change passes through values like "5 012" or "998". A second column
+    # would neither be padded with zeros nor be left out.
     is_padded = any(" 0" in one["numbers"] for one in found)
     is_ragged = len({one["numbers"].count(" ") for one in found}) > 1
     if is_label and len(set(firsts)) > 1 and not (is_padded or is_ragged):
         return True
+    # Times and counters rise with every row, which the thousands of a signal do not.
     return all(a.isdecimal() and b.isdecimal() and int(a) < int(b) for a, b in pairwise(firsts))
 
 

@@ -163,7 +163,7 @@ class RateNetwork(nn.Module):
         # the axes are zero. This is arithmetic, since an ``if`` would be lost in the export.
         unlike = stacked[:, 3:].abs().amax() + (signals[2] - signals[1]).abs().amax()
         power = self._power(stacked[:, : 2 + 4 * (unlike > 0).long()])
-        # A product adds up the axes in a quarter of the time that onnxruntime takes for a sum.
+        # A matrix product adds up the axes, since onnxruntime is several times slower at a sum.
         is_axis = torch.arange(power.shape[1], device=power.device)[None] >= 3
         of_axes = (is_axis.to(power.dtype) @ power.flatten(2)).view_as(power[:, 0])
         spectra = [
